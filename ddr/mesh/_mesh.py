@@ -37,6 +37,8 @@ class Mesh:
         Whether points in one place become one. Turn it off to keep cracks.
     warped : {"split", "error"}
         What to do with a face that is further from flat than 1e-10 of its cell's diameter.
+    tolerance : float, optional
+        The distance within which points are in one place. By default, what their digits leave open.
 
     Attributes
     ----------
@@ -52,22 +54,22 @@ class Mesh:
         What was mended to make the mesh, and how often. One warning says the same.
     """
 
-    def __init__(self, points: Any, cells: Any, *, merge: bool = True, warped: str = "split") -> None:
-        self._repair(Soup.from_lists(points, cells), merge, warped)
+    def __init__(self, points: Any, cells: Any, *, merge: bool = True, warped: str = "split", tolerance: float | None = None) -> None:
+        self._repair(Soup.from_lists(points, cells), merge, warped, tolerance)
 
     @classmethod
-    def from_meshio(cls, mesh: Any, *, merge: bool = True, warped: str = "split") -> "Mesh":
+    def from_meshio(cls, mesh: Any, *, merge: bool = True, warped: str = "split", tolerance: float | None = None) -> "Mesh":
         """Convert a `meshio.Mesh`; its sets and tags become names. The options are those of `Mesh`."""
         from ddr.mesh.formats import soup_from_meshio
 
-        return cls._repaired(soup_from_meshio(mesh), merge=merge, warped=warped)
+        return cls._repaired(soup_from_meshio(mesh), merge=merge, warped=warped, tolerance=tolerance)
 
     @classmethod
-    def from_vtk(cls, grid: Any, *, merge: bool = True, warped: str = "split") -> "Mesh":
+    def from_vtk(cls, grid: Any, *, merge: bool = True, warped: str = "split", tolerance: float | None = None) -> "Mesh":
         """Convert a VTK or pyvista grid; its cell tags become names. The options are those of `Mesh`."""
         from ddr.mesh.formats import soup_from_vtk
 
-        return cls._repaired(soup_from_vtk(grid), merge=merge, warped=warped)
+        return cls._repaired(soup_from_vtk(grid), merge=merge, warped=warped, tolerance=tolerance)
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the mesh in the format that the extension names: VTU (which keeps names), RF or typ2."""
@@ -76,14 +78,14 @@ class Mesh:
         write_mesh(path, self)
 
     @classmethod
-    def _repaired(cls, soup: Soup, *, merge: bool = True, warped: str = "split") -> "Mesh":
+    def _repaired(cls, soup: Soup, *, merge: bool = True, warped: str = "split", tolerance: float | None = None) -> "Mesh":
         """Check, mend and connect loops that come from outside."""
         mesh = cls.__new__(cls)
-        mesh._repair(soup, merge, warped)
+        mesh._repair(soup, merge, warped, tolerance)
         return mesh
 
-    def _repair(self, soup: Soup, merge: bool, warped: str, expected: str = "") -> None:
-        soup = repair(soup, merge, warped)
+    def _repair(self, soup: Soup, merge: bool, warped: str, tolerance: float | None = None, expected: str = "") -> None:
+        soup = repair(soup, merge, warped, tolerance)
         try:
             self._connect(soup.compact())
         except MeshError:
@@ -267,14 +269,14 @@ class Mesh:
         check_size(self.num_cells + (2**self.dim - 1) * len(marked))
         return Mesh._from_soup(refine(self, marked)) if len(marked) else copy.copy(self)
 
-    def mapped(self, function: Callable[[Array], Any], *, merge: bool = True, warped: str = "split") -> "Mesh":
+    def mapped(self, function: Callable[[Array], Any], *, merge: bool = True, warped: str = "split", tolerance: float | None = None) -> "Mesh":
         """Move the vertices.
 
         Parameters
         ----------
         function : callable
             Takes the points `p`, with shape (dim, n), and returns their new coordinates.
-        merge, warped
+        merge, warped, tolerance
             As in `Mesh`. Ends that the map brings together are joined, and faces that it bends are split.
 
         Returns
@@ -294,7 +296,7 @@ class Mesh:
                 raise ValueError
         except (TypeError, ValueError):
             raise ValueError(f"the map must return {self.dim} real coordinates for each point") from None
-        mesh._repair(soup, merge, warped, expected="warped faces split")
+        mesh._repair(soup, merge, warped, tolerance, expected="warped faces split")
         return mesh
 
     def agglomerated(self, n_cells: int, *, seed: int = 0) -> "Mesh":

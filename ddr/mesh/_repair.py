@@ -18,7 +18,7 @@ from ddr.mesh._topology import area_vectors
 from ddr.mesh._warped import flattened
 
 
-def repair(soup: Soup, merge: bool, warped: str) -> Soup:
+def repair(soup: Soup, merge: bool, warped: str, tolerance: float | None = None) -> Soup:
     """Conforming loops with flat faces, with the work counted in `repairs`. Unused points are counted but stay."""
     if warped not in ("split", "error"):
         raise unknown("value of warped", warped, ("split", "error"))
@@ -27,6 +27,8 @@ def repair(soup: Soup, merge: bool, warped: str) -> Soup:
     soup = replace(soup, points=np.asarray(soup.points, dtype=float), loops=loops)
     used = np.bincount(loops.values, minlength=len(soup.points)) > 0
     noise, rounding = _resolution(soup.points[used])
+    if tolerance is not None:
+        noise = rounding = tolerance
     if soup.points.shape[1] > soup.dim:
         soup = _in_plane(soup, used, noise, rounding)
     soup = soup.counting("unused points dropped", len(used) - used.sum())

@@ -68,6 +68,13 @@ class Soup:
     regions: dict[str, Array] = field(default_factory=dict)
     repairs: dict[str, int] = field(default_factory=dict)  # counts, under keys such as "unused points dropped"
     handed: bool = False  # the source fixes the handedness of cells, so inverted ones are worth counting
+    cell_data: dict[str, Array] = field(default_factory=dict)  # a row a cell
+    point_data: dict[str, Array] = field(default_factory=dict)  # a row a point
+    # How far a coordinate may be off through printing or single precision: one number, or a row a point (n,) or
+    # (n, columns). It is 0.0 for exact points; None leaves it to be inferred from the numbers.
+    precision: float | Array | None = None
+    # Facets that stay boundaries on both sides, even where two coincide or two cells list the same one.
+    walls: Ragged = field(default_factory=lambda: Ragged.from_rows([]))
 
     @property
     def num_cells(self) -> int:
