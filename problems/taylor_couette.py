@@ -14,7 +14,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import ddr
-from ddr.mesh._cylinders import annulus
+from ddr.mesh._generate._cylinders import annulus
 
 # Radius ratio: the onset in linear theory, for an infinite column; and Re below and above it in Hanot (2023).
 THEORY = {0.5: 68.19, 0.8: 94.73}

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 import ddr
 from ddr._convergence import aligned, draw
 from ddr.cases._flows import UNSTEADY
-from ddr.mesh._cylinders import cylinder
+from ddr.mesh._generate._cylinders import cylinder
 
 
 def glass(rings):

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 import ddr
 from ddr._support.arrays import Ragged
-from ddr.mesh._agglomerate import joined
 from ddr.mesh._soup import Soup
+from ddr.mesh._transform._agglomerate import joined
 
 
 def _counts(dim, random):

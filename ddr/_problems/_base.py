@@ -13,7 +13,7 @@ from ddr._complexes import DDR, FEEC
 from ddr._support.arrays import Array
 from ddr._support.errors import unknown
 from ddr.mesh import Mesh, read_mesh
-from ddr.mesh._generators import generate
+from ddr.mesh._generate._families import generate
 from ddr.spaces import Space
 
 

@@ -1,8 +1,8 @@
 """Meshes: the class, generators, files and transformations."""
 
 from ddr.mesh._curved import CurvedMesh
-from ddr.mesh._generators import box, grid, hexagonal, simplex, voronoi
+from ddr.mesh._generate._families import box, grid, hexagonal, simplex, voronoi
 from ddr.mesh._mesh import Mesh
-from ddr.mesh.formats import read_mesh
+from ddr.mesh._read import read_mesh
 
 __all__ = ["CurvedMesh", "Mesh", "box", "grid", "hexagonal", "read_mesh", "simplex", "voronoi"]

@@ -7,7 +7,8 @@ import numpy as np
 
 from ddr._support.arrays import Array, Ragged, batches, ranges
 from ddr._support.errors import MeshError
-from ddr.mesh._topology import Topology, area_vectors
+from ddr.mesh._polygons import area_vectors
+from ddr.mesh._topology import Topology
 
 _FLAT = 1e-14  # measure / extent^d below which an entity is flat to round-off
 

@@ -2,28 +2,26 @@
 
 import copy
 import os
-from collections.abc import Callable, Iterable
-from functools import cached_property
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ddr._support.arrays import Array
 from ddr._support.errors import MeshError, integer, positive, unknown
-from ddr.mesh._agglomerate import joined, partition
-from ddr.mesh._extrude import extrude
-from ddr.mesh._geometry import Geometry
-from ddr.mesh._info import describe
-from ddr.mesh._locate import Locator
-from ddr.mesh._refine import refine
-from ddr.mesh._repair import repair, report
+from ddr.mesh._mend._repair import repair, report
+from ddr.mesh._show._info import describe
+from ddr.mesh._show._plot import plot
 from ddr.mesh._soup import Soup, check_size
-from ddr.mesh._topology import Topology
+from ddr.mesh._tiling import Tiling
+from ddr.mesh._tiling import Where as Where
+from ddr.mesh._transform._agglomerate import joined, partition
+from ddr.mesh._transform._extrude import extrude
+from ddr.mesh._transform._refine import refine
+from ddr.mesh.formats import soup_from_meshio, soup_from_vtk, write_soup
 
-Where: TypeAlias = str | Iterable[str] | None
 
-
-class Mesh:
+class Mesh(Tiling):
     """A mesh of polygons or polyhedra.
 
     Parameters
@@ -54,31 +52,33 @@ class Mesh:
         What was mended to make the mesh, and how often. One warning says the same.
     """
 
-    def __init__(self, points: Any, cells: Any, *, merge: bool = True, warped: str = "split", tolerance: float | None = None) -> None:
+    def __init__(
+        self, points: Any, cells: Any, *, merge: bool = True, warped: str = "split", tolerance: float | None = None
+    ) -> None:
         self._repair(Soup.from_lists(points, cells), merge, warped, tolerance)
 
     @classmethod
-    def from_meshio(cls, mesh: Any, *, merge: bool = True, warped: str = "split", tolerance: float | None = None) -> "Mesh":
+    def from_meshio(
+        cls, mesh: Any, *, merge: bool = True, warped: str = "split", tolerance: float | None = None
+    ) -> "Mesh":
         """Convert a `meshio.Mesh`; its sets and tags become names. The options are those of `Mesh`."""
-        from ddr.mesh.formats import soup_from_meshio
-
         return cls._repaired(soup_from_meshio(mesh), merge=merge, warped=warped, tolerance=tolerance)
 
     @classmethod
-    def from_vtk(cls, grid: Any, *, merge: bool = True, warped: str = "split", tolerance: float | None = None) -> "Mesh":
+    def from_vtk(
+        cls, grid: Any, *, merge: bool = True, warped: str = "split", tolerance: float | None = None
+    ) -> "Mesh":
         """Convert a VTK or pyvista grid; its cell tags become names. The options are those of `Mesh`."""
-        from ddr.mesh.formats import soup_from_vtk
-
         return cls._repaired(soup_from_vtk(grid), merge=merge, warped=warped, tolerance=tolerance)
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the mesh in the format that the extension names: VTU (which keeps names), RF or typ2."""
-        from ddr.mesh.formats import write_mesh
-
-        write_mesh(path, self)
+        write_soup(path, self._soup())
 
     @classmethod
-    def _repaired(cls, soup: Soup, *, merge: bool = True, warped: str = "split", tolerance: float | None = None) -> "Mesh":
+    def _repaired(
+        cls, soup: Soup, *, merge: bool = True, warped: str = "split", tolerance: float | None = None
+    ) -> "Mesh":
         """Check, mend and connect loops that come from outside."""
         mesh = cls.__new__(cls)
         mesh._repair(soup, merge, warped, tolerance)
@@ -99,59 +99,6 @@ class Mesh:
         mesh = cls.__new__(cls)
         mesh._connect(soup)
         return mesh
-
-    def _connect(self, soup: Soup) -> None:
-        self.dim, self.repairs = soup.dim, dict(soup.repairs)
-        self.points = np.array(soup.points, dtype=float, order="C")
-        self.points.flags.writeable = False
-        self._topology = Topology(soup)
-        self._geometries: dict[int, Geometry] = {}
-        self._geometry(self.dim)
-        self.regions = {name: np.unique(cells) for name, cells in soup.regions.items()}
-        self.boundaries: dict[str, Array] = {}
-        for name, loops in soup.boundaries.items():
-            facets = self._topology.find_facets(loops)
-            if (facets < 0).any():
-                raise MeshError(f"boundary {name!r} lists {loops[int(facets.argmin())].tolist()}, which is no facet")
-            self.boundaries[name] = np.unique(facets)
-
-    def _soup(self) -> Soup:
-        """The mesh as loops, which face out of their cells."""
-        topology, loops, cell_of = self._topology, self._topology.polygons, np.arange(self.num_cells)
-        if self.dim == 3:
-            faces = topology.closure(3, 2)
-            loops, cell_of = loops.take(faces.values).reversed(topology.incidence[3].data < 0), faces.owner
-        boundaries = {name: topology.facet_loops.take(facets) for name, facets in self.boundaries.items()}
-        return Soup(self.dim, self.points, loops, cell_of, boundaries, dict(self.regions))
-
-    def _geometry(self, d: int) -> Geometry:
-        if d not in self._geometries:
-            self._geometries[d] = Geometry(self.points, self._topology, d)
-        return self._geometries[d]
-
-    @cached_property
-    def _locator(self) -> Locator:
-        return Locator(self._topology, self._geometry(self.dim), self._geometry(self.dim - 1))
-
-    @property
-    def num_cells(self) -> int:
-        """The number of cells."""
-        return self._topology.counts[-1]
-
-    @property
-    def measure(self) -> float:
-        """The area or the volume of the domain."""
-        return float(self._geometry(self.dim).measures.sum())
-
-    @property
-    def h(self) -> float:
-        """The largest diameter of a cell."""
-        return float(self._geometry(self.dim).diameters.max())
-
-    @property
-    def centroids(self) -> Array:
-        """The centroid of each cell, with shape (num_cells, dim)."""
-        return self._geometry(self.dim).centroids.copy()
 
     def info(self) -> dict[str, Any]:
         """Counts, sizes, names, quality and repairs, as plain values that JSON can hold.
@@ -179,8 +126,6 @@ class Mesh:
         -------
         matplotlib.axes.Axes
         """
-        from ddr.mesh._plot import plot
-
         return plot(self, ax=ax, slice=slice)
 
     def with_boundaries(self, /, **tests: Callable[[Array], Any]) -> "Mesh":
@@ -269,7 +214,14 @@ class Mesh:
         check_size(self.num_cells + (2**self.dim - 1) * len(marked))
         return Mesh._from_soup(refine(self, marked)) if len(marked) else copy.copy(self)
 
-    def mapped(self, function: Callable[[Array], Any], *, merge: bool = True, warped: str = "split", tolerance: float | None = None) -> "Mesh":
+    def mapped(
+        self,
+        function: Callable[[Array], Any],
+        *,
+        merge: bool = True,
+        warped: str = "split",
+        tolerance: float | None = None,
+    ) -> "Mesh":
         """Move the vertices.
 
         Parameters
@@ -375,16 +327,6 @@ class Mesh:
         if (outside := (chosen < 0) | (chosen >= self.num_cells)).any():
             raise ValueError(f"cell {chosen[outside][0]} is out of the range 0 to {self.num_cells - 1}")
         return np.unique(chosen).astype(np.int64)
-
-    def _facets(self, where: Where) -> Array:
-        """The facets of one or several named boundaries. None is the whole boundary, as is "boundary" if it is free."""
-        if where is None or (isinstance(where, str) and where == "boundary" and where not in self.boundaries):
-            return self._topology.exterior
-        if isinstance(where, str) or not isinstance(where, Iterable):
-            if where not in self.boundaries:
-                raise unknown("boundary", where, dict.fromkeys([*self.boundaries, "boundary"]))
-            return self.boundaries[where]
-        return np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *map(self._facets, where)]))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_locator"} | {"_geometries": {}}

@@ -1,48 +1,17 @@
 """The place of a mesh within a larger one that several processes share."""
 
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 from scipy import sparse
 
 from ddr._support.arrays import Array
 from ddr._support.ranks import Ranks, Sharing
-
-if TYPE_CHECKING:
-    from ddr.mesh._topology import Topology
-
-
-class Part:
-    """An undivided mesh, which is its own whole.
-
-    Attributes
-    ----------
-    whole : the topology of the whole mesh.
-    ids : for each dimension, the index there of each local entity.
-    """
-
-    def __init__(self, topology: "Topology") -> None:
-        self.ranks, self.whole, self._local = Ranks(), topology, topology
-        self.ids: list[Any] = [slice(None)] * (topology.dim + 1)
-
-    def sharing(self, d: int) -> Sharing:
-        return Sharing.everywhere(self.ranks, self._local.counts[d])
-
-    def within(self, d: int, entities: Array, e: int) -> Array:
-        """The local e-dimensional entities in the closure of the d-dimensional ones that any process gives."""
-        reached = np.zeros(self._local.counts[e], dtype=bool)
-        reached[self._local.within(d, entities, e)] = True
-        return np.flatnonzero(self.sharing(e).summed(reached))
-
-    def in_whole(self, d: int, entities: Array) -> Array:
-        """The entities that the processes give, by their indices in the whole mesh, one process after the other."""
-        return np.concatenate(self.ranks.gather(np.arange(self.whole.counts[d])[self.ids[d]][entities]))
+from ddr.mesh._topology import Part, Topology
 
 
 class SharedPart(Part):
     """The cells that `owners` gives to this process, whose entities keep the order of the vertices."""
 
-    def __init__(self, local: "Topology", whole: "Topology", owners: Array, ranks: Ranks) -> None:
+    def __init__(self, local: Topology, whole: Topology, owners: Array, ranks: Ranks) -> None:
         super().__init__(local)
         self.ranks, self.whole, dim = ranks, whole, whole.dim
         cells = np.flatnonzero(owners == ranks.rank)

@@ -3,8 +3,7 @@
 import numpy as np
 
 from ddr._support.arrays import Array, Ragged, batches, ranges
-from ddr.mesh._soup import edge_keys, find
-from ddr.mesh._topology import area_vectors
+from ddr.mesh._soup import by_rows, edge_keys, find
 
 
 def dot(a: Array, b: Array) -> Array:
@@ -15,6 +14,20 @@ def unit(vectors: Array) -> Array:
     """The directions of vectors; zero stays zero."""
     lengths = np.sqrt(dot(vectors, vectors))[..., None]
     return vectors / np.where(lengths > 0, lengths, 1)
+
+
+def area_vectors(points: Array, loops: Ragged) -> Array:
+    """Half the sum of (x_i - x_0) x (x_{i+1} - x_0) over each loop, in three components."""
+
+    def some(loops: Ragged) -> Array:
+        spokes = points.take(loops.values, axis=0).T.copy()
+        spokes -= spokes.take(loops.offsets[:-1], axis=1).repeat(loops.lengths, axis=1)
+        ahead, areas = spokes.take(loops.following, axis=1), np.zeros((len(loops), 3))
+        for axis, i, j in ((2, 0, 1), (0, 1, 2), (1, 2, 0))[: 1 if len(spokes) == 2 else 3]:
+            areas[:, axis] = np.add.reduceat(spokes[i] * ahead[j] - spokes[j] * ahead[i], loops.offsets[:-1]) / 2
+        return areas
+
+    return by_rows(some, loops)
 
 
 def components(size: int, one: Array, other: Array) -> Array:

@@ -1,16 +1,45 @@
 """Vertices, edges, faces and cells, with their signed incidence."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ddr._support.arrays import Array, Ragged, Sparse, offsets_of
 from ddr._support.errors import MeshError
-from ddr.mesh._part import Part
+from ddr._support.ranks import Ranks, Sharing
+from ddr.mesh._polygons import area_vectors, components
 from ddr.mesh._soup import Soup, by_rows, edges_of, find
 
 _CELLS = 2**10  # oriented at a time, to stay in the cache
+
+
+class Part:
+    """An undivided mesh, which is its own whole.
+
+    Attributes
+    ----------
+    whole : the topology of the whole mesh.
+    ids : for each dimension, the index there of each local entity.
+    """
+
+    def __init__(self, topology: "Topology") -> None:
+        self.ranks, self.whole, self._local = Ranks(), topology, topology
+        self.ids: list[Any] = [slice(None)] * (topology.dim + 1)
+
+    def sharing(self, d: int) -> Sharing:
+        return Sharing.everywhere(self.ranks, self._local.counts[d])
+
+    def within(self, d: int, entities: Array, e: int) -> Array:
+        """The local e-dimensional entities in the closure of the d-dimensional ones that any process gives."""
+        reached = np.zeros(self._local.counts[e], dtype=bool)
+        reached[self._local.within(d, entities, e)] = True
+        return np.flatnonzero(self.sharing(e).summed(reached))
+
+    def in_whole(self, d: int, entities: Array) -> Array:
+        """The entities that the processes give, by their indices in the whole mesh, one process after the other."""
+        return np.concatenate(self.ranks.gather(np.arange(self.whole.counts[d])[self.ids[d]][entities]))
 
 
 class Topology:
@@ -143,20 +172,6 @@ class Topology:
                 raise MeshError(f"cell {(euler != 2).argmax()} has a handle or touches itself; split it in two")
 
 
-def area_vectors(points: Array, loops: Ragged) -> Array:
-    """Half the sum of (x_i - x_0) x (x_{i+1} - x_0) over each loop, in three components."""
-
-    def some(loops: Ragged) -> Array:
-        spokes = points.take(loops.values, axis=0).T.copy()
-        spokes -= spokes.take(loops.offsets[:-1], axis=1).repeat(loops.lengths, axis=1)
-        ahead, areas = spokes.take(loops.following, axis=1), np.zeros((len(loops), 3))
-        for axis, i, j in ((2, 0, 1), (0, 1, 2), (1, 2, 0))[: 1 if len(spokes) == 2 else 3]:
-            areas[:, axis] = np.add.reduceat(spokes[i] * ahead[j] - spokes[j] * ahead[i], loops.offsets[:-1]) / 2
-        return areas
-
-    return by_rows(some, loops)
-
-
 def _signed(offsets: Array, columns: Array, signs: Array, width: int) -> Sparse:
     array = sparse.csr_array((signs, columns.astype(np.int32), offsets.astype(np.int32)), (len(offsets) - 1, width))
     return array.sorted_indices()
@@ -191,8 +206,6 @@ def _canonical(loops: Ragged) -> Array:
 
 def _outward_signs(points: Array, loops: Ragged, cell_of: Array, edge_of: Array, areas: Array) -> Array:
     """+1 for each loop whose normal leaves its cell: agree across edges, then make the signed volume positive."""
-    from scipy.sparse.csgraph import connected_components
-
     owner, directions = loops.owner, loops.values < loops.values[loops.following]
     keys = cell_of[owner] * (edge_of.max() + 1) + edge_of
     order = np.argsort(keys, kind="stable")
@@ -210,8 +223,7 @@ def _outward_signs(points: Array, loops: Ragged, cell_of: Array, edge_of: Array,
     clash = directions[one] == directions[other]
     rows = np.concatenate([2 * owner[one], 2 * owner[one] + 1])
     columns = np.concatenate([2 * owner[other] + clash, 2 * owner[other] + ~clash])
-    graph = sparse.csr_array((np.ones(len(rows)), (rows, columns)), (2 * len(loops),) * 2)
-    sides = connected_components(graph, directed=False)[1].reshape(-1, 2)
+    sides = components(2 * len(loops), rows, columns).reshape(-1, 2)
     local = cell_of - cell_of[0]
     first = offsets_of(np.bincount(local))[local]
     if (bad := (sides[:, 0] == sides[:, 1]) | (sides.min(axis=1) != sides[first].min(axis=1))).any():

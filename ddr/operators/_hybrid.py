@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ddr._support.arrays import Array
-from ddr.mesh._maps import Frame, Maps
+from ddr.mesh._curved import Frame, Maps
 from ddr.operators._piola import Vectors, piola, products
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ddr._support.arrays import Array
 from ddr._support.threads import each
-from ddr.mesh._maps import Frame, Maps
+from ddr.mesh._curved import Frame, Maps
 
 _SAMPLE = 8
 _TOP_DEGREE = 30

@@ -6,8 +6,7 @@ from scipy import sparse
 from ddr._support.arrays import Array, Sparse
 from ddr._support.errors import MeshError
 from ddr.mesh import Mesh
-from ddr.mesh._curved import maps_of
-from ddr.mesh._maps import Maps
+from ddr.mesh._curved import Maps, maps_of
 from ddr.mesh._soup import roundoff
 from ddr.polynomials._reference import cleaned
 

@@ -9,7 +9,7 @@ import numpy as np
 from ddr._support.arrays import Array
 from ddr._support.progress import stage
 from ddr.mesh import Mesh
-from ddr.mesh._maps import Maps
+from ddr.mesh._curved import Maps
 from ddr.operators._piola import settled
 from ddr.schemes._components import Components, check_net_flux
 from ddr.schemes._conditions import split_boundary

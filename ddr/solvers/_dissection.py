@@ -10,6 +10,7 @@ from scipy import sparse
 from ddr._support.arrays import Array
 from ddr._support.progress import stage
 from ddr.mesh import Mesh
+from ddr.mesh._transform._metis import graph_parts
 from ddr.operators._construction import Layout
 
 _LEAF = 4  # cells in a part, at least: METIS complains on standard output if a part comes out empty
@@ -17,19 +18,13 @@ _LEAF = 4  # cells in a part, at least: METIS complains on standard output if a 
 
 def partition(mesh: Mesh, parts: int) -> Array:
     """The part of each cell, by recursive bisection, so that parts with a common prefix in binary are together."""
-    import pymetis
-
     topology = mesh._topology
     inner = np.flatnonzero(topology.facet_cells.min(axis=1) >= 0)
     if parts < 2 or not len(inner):
         return np.arange(mesh.num_cells) * parts // mesh.num_cells
     pairs, weights = topology.facet_cells[inner], topology.facet_loops.lengths[inner] - 1
     graph = sparse.csr_array((np.repeat(weights, 2), (pairs.ravel(), pairs[:, ::-1].ravel())), (mesh.num_cells,) * 2)
-    adjacency, options = (
-        pymetis.CSRAdjacency(graph.indptr, graph.indices),
-        pymetis.Options(ufactor=10, seed=1),
-    )
-    return np.asarray(pymetis.part_graph(parts, adjacency, eweights=graph.data, recursive=True, options=options)[1])
+    return graph_parts(graph, parts, recursive=True, weighted=True, ufactor=10, seed=1)
 
 
 class Dissection:

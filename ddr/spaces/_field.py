@@ -145,7 +145,7 @@ class Field:
         -------
         matplotlib.axes.Axes
         """
-        from ddr.mesh._plot import plot
+        from ddr.mesh._show._plot import plot
 
         index = () if component is None else tuple(np.atleast_1d(component))
         if index and index not in np.ndindex(self.shape):
@@ -185,8 +185,6 @@ def cell_monomials(mesh: Mesh, cells: Array, points: Array, degree: int) -> Arra
 
 def located(mesh: Mesh, points: Any) -> tuple[Array, Array, Shape]:
     """The cell of each of a user's points, the points with shape (dim, n), and the shape that they came in."""
-    from ddr.mesh._locate import locate
-
     if isinstance(points, tuple):
         points = np.broadcast_arrays(*points)
     points = np.asarray(points, dtype=float)
@@ -195,7 +193,7 @@ def located(mesh: Mesh, points: Any) -> tuple[Array, Array, Shape]:
     flat = points.reshape(mesh.dim, -1)
     if not np.isfinite(flat).all():
         raise ValueError(f"point {np.isfinite(flat).all(axis=0).argmin()} is not finite")
-    cells = locate(mesh, flat)
+    cells = mesh._locate(flat)
     if (cells < 0).any():
         raise ValueError(f"point {cells.argmin()}, {tuple(flat[:, cells.argmin()].tolist())}, is outside the mesh")
     return cells, flat, points.shape[1:]

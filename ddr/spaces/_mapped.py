@@ -9,8 +9,7 @@ from ddr._support.arrays import Array
 from ddr._support.progress import stage
 from ddr._support.threads import each
 from ddr.mesh import Mesh
-from ddr.mesh._curved import CurvedMesh
-from ddr.mesh._maps import Frame, Maps
+from ddr.mesh._curved import CurvedMesh, Frame, Maps
 from ddr.operators._integration import Nodes
 from ddr.operators._piola import Vectors, piola, settled
 from ddr.spaces._data import TOLERANCE, Data, Function, Shape

@@ -6,9 +6,8 @@ from importlib import import_module
 from pathlib import Path
 
 from ddr._support.errors import MeshError
-from ddr.mesh._mesh import Mesh
 from ddr.mesh._soup import Soup
-from ddr.mesh.formats._source import beside, naming, plain_name
+from ddr.mesh.formats._source import beside, plain_name
 
 # Each module has read(path) -> Soup, and is imported on first use.
 _READERS = {
@@ -31,51 +30,23 @@ _READERS = {
 _WRITERS = {".vtu": ("_vtu_writer", None), ".ele": ("_rf", 3), ".node": ("_rf", 3), ".typ2": ("_typ2", 2)}
 
 
-def read_mesh(path: str | os.PathLike[str], *, merge: bool = True, warped: str = "split") -> Mesh:
-    """Read a mesh file, and repair what can be repaired, with one warning that counts it.
-
-    Parameters
-    ----------
-    path : str or path
-        A VTU (.vtu, .pvtu), legacy VTK (.vtk), Gmsh (.msh), Medit (.mesh, .meshb), Abaqus (.inp), OFF, OBJ, typ2 or
-        typ3 file, which may be gzipped; either file of an RF pair (.ele, .node), or their stem; or an OpenFOAM case
-        or polyMesh folder.
-    merge : bool
-        Whether coincident points become one. Turn it off to keep cracks.
-    warped : {"split", "error"}
-        Whether faces that are not flat are split into triangles or refused.
-
-    Returns
-    -------
-    Mesh
-        Its `boundaries` and `regions` hold the file's physical names, patches and tags.
-
-    Raises
-    ------
-    MeshError
-        If the file is missing, cut short or corrupt, or holds no valid mesh.
-    """
-    path = Path(path)
-    with naming(path):
-        return Mesh._repaired(_read_soup(path), merge=merge, warped=warped)
-
-
-def write_mesh(path: str | os.PathLike[str], mesh: Mesh) -> None:
+def write_soup(path: str | os.PathLike[str], soup: Soup) -> None:
     """Write a mesh in the format of the path's extension."""
     path = Path(path)
     if path.suffix.lower() not in _WRITERS:
         raise ValueError(f"cannot write {path}: the extension must be one of {', '.join(_WRITERS)}")
     module, dim = _WRITERS[path.suffix.lower()]
-    if dim not in (None, mesh.dim):
+    if dim not in (None, soup.dim):
         raise ValueError(
-            f"cannot write {path}: {path.suffix} holds {dim}D meshes and this one is {mesh.dim}D; use .vtu"
+            f"cannot write {path}: {path.suffix} holds {dim}D meshes and this one is {soup.dim}D; use .vtu"
         )
-    import_module(f"{__package__}.{module}").write(path, mesh._soup())
-    if dim and (names := [*mesh.boundaries, *mesh.regions]):
+    import_module(f"{__package__}.{module}").write(path, soup)
+    if dim and (names := [*soup.boundaries, *soup.regions]):
         warnings.warn(f"{path} cannot hold the names {', '.join(names)}; a .vtu file keeps them", stacklevel=3)
 
 
-def _read_soup(path: Path) -> Soup:
+def read_soup(path: Path) -> Soup:
+    """The loops of a mesh file, as it lists them."""
     module = _READERS.get(Path(plain_name(path)).suffix.lower())
     if not path.is_file() and (ele := beside(path.parent, path.name + ".ele")).is_file():
         path, module = ele, "_rf"

@@ -1,7 +1,6 @@
 """Joining cells into larger ones, each of which is a topological ball."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -9,12 +8,11 @@ from scipy import sparse
 from ddr._support.arrays import Array, Ragged, Sparse
 from ddr.mesh._polygons import components, cycles
 from ddr.mesh._soup import Soup, edges_of, sides
+from ddr.mesh._tiling import Tiling
+from ddr.mesh._transform._metis import graph_parts
 
-if TYPE_CHECKING:
-    from ddr.mesh._mesh import Mesh
 
-
-def partition(mesh: "Mesh", count: int, seed: int) -> Array:
+def partition(mesh: Tiling, count: int, seed: int) -> Array:
     """The part of each cell: METIS's parts, halved again until each is a ball with no named facet inside."""
     pairs = mesh._topology.facet_cells
     inner, named = pairs.min(axis=1) >= 0, np.zeros(len(pairs), dtype=bool)
@@ -41,20 +39,16 @@ def partition(mesh: "Mesh", count: int, seed: int) -> Array:
 
 
 def _cut(graph: Sparse, count: int, seed: int) -> Array:
-    import pymetis
-
     size = graph.shape[0]
     if count >= size:
         return np.arange(size)
     # Recursive bisection keeps its balance when parts have only a few cells; the k-way method leaves many empty.
     recursive = size < 30 * count or count < 8
-    options = pymetis.Options(seed=seed) if recursive else pymetis.Options(seed=seed, contig=1)
-    adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
-    parts = np.array(pymetis.part_graph(count, adjacency, recursive=recursive, options=options).vertex_part)
+    parts = graph_parts(graph, count, recursive=recursive, seed=seed, contig=int(not recursive))
     return parts if np.ptp(parts) else np.arange(size) * count // size
 
 
-def _shells(mesh: "Mesh", parts: Array) -> tuple[Ragged, Array]:
+def _shells(mesh: Tiling, parts: Array) -> tuple[Ragged, Array]:
     """The facets that bound the parts, facing out, and the part of each, ascending."""
     soup, pairs = mesh._soup(), mesh._topology.facet_cells
     facets, owners = soup.loops, parts[soup.loop_cell]
@@ -68,7 +62,7 @@ def _shells(mesh: "Mesh", parts: Array) -> tuple[Ragged, Array]:
     return facets.take(outer), owners[outer]
 
 
-def are_balls(mesh: "Mesh", parts: Array) -> Array:
+def are_balls(mesh: Tiling, parts: Array) -> Array:
     """Whether the boundary of each part is one circle, or one sphere."""
     (facets, owners), count = _shells(mesh, parts), parts.max() + 1
     if mesh.dim == 2:
@@ -82,7 +76,7 @@ def are_balls(mesh: "Mesh", parts: Array) -> Array:
     return (euler == 2) & (np.bincount(owners[sheets]) == 1) & (np.bincount(keys >> 32, uses != 2) == 0)
 
 
-def joined(mesh: "Mesh", parts: Array) -> Soup:
+def joined(mesh: Tiling, parts: Array) -> Soup:
     """One cell a part, bounded by the old facets."""
     loops, owners = _shells(mesh, parts)
     if mesh.dim == 2:

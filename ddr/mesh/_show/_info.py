@@ -1,17 +1,15 @@
 """A summary of a mesh."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ddr._support.arrays import batches
 from ddr.mesh._polygons import components, dot
-
-if TYPE_CHECKING:
-    from ddr.mesh._mesh import Mesh
+from ddr.mesh._tiling import Tiling
 
 
-def describe(mesh: "Mesh") -> dict[str, Any]:
+def describe(mesh: Tiling) -> dict[str, Any]:
     topology, pairs = mesh._topology, mesh._topology.facet_cells
     return {
         "dim": mesh.dim,
@@ -29,7 +27,7 @@ def describe(mesh: "Mesh") -> dict[str, Any]:
     }
 
 
-def _quality(mesh: "Mesh") -> dict[str, Any]:
+def _quality(mesh: Tiling) -> dict[str, Any]:
     dim, topology = mesh.dim, mesh._topology
     cells, facets = mesh._geometry(dim), mesh._geometry(dim - 1)
     edges, walls, vertices = (topology.closure(dim, d) for d in (1, dim - 1, 0))

@@ -6,8 +6,7 @@ import pytest
 import ddr
 from ddr._problems import run
 from ddr.mesh import CurvedMesh, box, simplex
-from ddr.mesh._curved import maps_of
-from ddr.mesh._maps import Frame
+from ddr.mesh._curved import Frame, maps_of
 
 # The nodes of each element type times its order, as Gmsh 4.15's getElementProperties lists them.
 GMSH = {

@@ -11,11 +11,10 @@ import numpy as np
 
 from ddr._support.arrays import Array, Ragged
 from ddr._support.errors import MeshError, unknown
-from ddr.mesh._hanging import conforming
-from ddr.mesh._polygons import components, dot, filtered
+from ddr.mesh._mend._hanging import conforming
+from ddr.mesh._mend._warped import flattened
+from ddr.mesh._polygons import area_vectors, components, dot, filtered
 from ddr.mesh._soup import Soup, by_rows, find, roundoff
-from ddr.mesh._topology import area_vectors
-from ddr.mesh._warped import flattened
 
 
 def repair(soup: Soup, merge: bool, warped: str, tolerance: float | None = None) -> Soup:

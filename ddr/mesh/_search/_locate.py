@@ -1,32 +1,15 @@
 """The cell that holds a point."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ddr._support.arrays import Array, Ragged, batches
-from ddr.mesh._boxes import BoxTree
 from ddr.mesh._geometry import Geometry, determinants
 from ddr.mesh._polygons import dot, triangulate, unit
+from ddr.mesh._search._boxes import BoxTree
 from ddr.mesh._soup import roundoff
 from ddr.mesh._topology import Topology
-
-if TYPE_CHECKING:
-    from ddr.mesh._mesh import Mesh
-
-_CHUNK = 2**15
-
-
-def locate(mesh: "Mesh", points: Array) -> Array:
-    """The cell of each of `points`, with shape (dim, n): -1 outside, and any of its cells for a point on a facet."""
-    points = np.asarray(points, dtype=float)
-    if points.ndim != 2 or len(points) != mesh.dim:
-        raise ValueError(f"points must have shape ({mesh.dim}, n), got {points.shape}")
-    cells = np.empty(points.shape[1], dtype=np.int64)
-    for start in range(0, len(cells), _CHUNK):
-        cells[start : start + _CHUNK] = mesh._locator.find(np.ascontiguousarray(points[:, start : start + _CHUNK].T))
-    return cells
 
 
 class Locator:

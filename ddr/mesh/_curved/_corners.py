@@ -4,13 +4,13 @@ import numpy as np
 
 from ddr._support.arrays import Array
 from ddr._support.errors import MeshError
-from ddr.mesh._mesh import Mesh
+from ddr.mesh._tiling import Tiling
 from ddr.polynomials._reference import Reference, reference
 
 NAMES = {(2, True): "triangle", (2, False): "quadrilateral", (3, True): "tetrahedron", (3, False): "hexahedron"}
 
 
-def standard_corners(mesh: Mesh) -> tuple[Reference, Array]:
+def standard_corners(mesh: Tiling) -> tuple[Reference, Array]:
     """The reference cell, and the vertices of each cell in the order of its corners."""
     dim, cells, vertices = mesh.dim, np.arange(mesh.num_cells), mesh._topology.closure(mesh.dim, 0)
     simplex = bool((vertices.lengths == dim + 1).mean() > 0.5)
@@ -22,7 +22,7 @@ def standard_corners(mesh: Mesh) -> tuple[Reference, Array]:
     return cell, vertices.table(cells) if simplex else mesh._topology.polygons.table(cells)[:, [0, 1, 3, 2]]
 
 
-def refuse(mesh: Mesh, cell: Reference, bad: Array) -> None:
+def refuse(mesh: Tiling, cell: Reference, bad: Array) -> None:
     """Name the first of the cells that are no image of the reference cell."""
     if bad.any():
         at, topology = bad.argmax(), mesh._topology
@@ -33,7 +33,7 @@ def refuse(mesh: Mesh, cell: Reference, bad: Array) -> None:
         )
 
 
-def _hexahedra(mesh: Mesh) -> Array:
+def _hexahedra(mesh: Tiling) -> Array:
     """A face that was warped is in triangles by now, so the edges of a hexahedron are its twelve sharpest."""
     topology, cell, count = mesh._topology, reference(3, False), mesh.num_cells
     faces = topology.closure(3, 2)
@@ -57,7 +57,7 @@ def _hexahedra(mesh: Mesh) -> Array:
     return vertices[rows, np.argsort(numbers, axis=1)]
 
 
-def nearest_vertices(mesh: Mesh, places: Array) -> Array:
+def nearest_vertices(mesh: Tiling, places: Array) -> Array:
     """The vertex of each cell that is nearest to each of its places (cells, n, dim)."""
     vertices = mesh._topology.closure(mesh.dim, 0)
     slots = np.minimum(np.arange(vertices.lengths.max()), vertices.lengths[:, None] - 1)
@@ -71,7 +71,7 @@ def _nearest(points: Array, candidates: Array) -> Array:
     return np.argmin(gaps, axis=0)
 
 
-def facet_numbers(mesh: Mesh, cell: Reference, corners: Array) -> tuple[Array, Array]:
+def facet_numbers(mesh: Tiling, cell: Reference, corners: Array) -> tuple[Array, Array]:
     """The number of each facet of each reference cell, and the number that each facet of the mesh is part of.
 
     The two differ from the mesh's own only where warped faces are in triangles.

@@ -10,12 +10,14 @@ import numpy as np
 
 from ddr._support.arrays import Array, Ragged
 from ddr._support.errors import MeshError, integer
-from ddr.mesh._corners import nearest_vertices, standard_corners
-from ddr.mesh._generators import box, simplex
-from ddr.mesh._gmsh_nodes import cell_nodes
-from ddr.mesh._maps import Frame, Maps
+from ddr.mesh._curved._corners import nearest_vertices, standard_corners
+from ddr.mesh._curved._gmsh_nodes import cell_nodes
+from ddr.mesh._curved._maps import Frame, Maps
+from ddr.mesh._generate._families import box, simplex
 from ddr.mesh._mesh import Mesh
+from ddr.mesh._show._plot import plot
 from ddr.mesh._soup import Soup
+from ddr.mesh.formats import naming, soup_from_meshio
 from ddr.polynomials._reference import Reference
 
 _MOST = 4  # the highest degree of a map
@@ -80,9 +82,7 @@ class CurvedMesh(Mesh):
         CurvedMesh
             With the file's physical names.
         """
-        from ddr.mesh.formats import soup_from_meshio
         from ddr.mesh.formats._gmsh import read_meshio
-        from ddr.mesh.formats._source import naming
 
         source, mesh = read_meshio(Path(path)), cls.__new__(cls)
         with naming(Path(path)):
@@ -116,8 +116,6 @@ class CurvedMesh(Mesh):
         """Draw the cells as `Mesh.plot` does. In 3D their edges are drawn straight."""
         if self.dim == 3:
             return super().plot(ax=ax, slice=slice)
-        from ddr.mesh._plot import plot
-
         return self._outline(plot(self._tiles(), ax=ax, slice=slice, edges=False), 0.8)
 
     def _tiles(self) -> Mesh:

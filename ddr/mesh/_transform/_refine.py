@@ -4,24 +4,20 @@ Cells that share no edge are cut at once; their neighbours take the new nodes an
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ddr._support.arrays import Array, Ragged
-from ddr.mesh._hanging import with_nodes
-from ddr.mesh._polygons import components, cycles, dot, filtered, triangulate, unit
+from ddr.mesh._mend._hanging import with_nodes
+from ddr.mesh._mend._warped import flattened, in_triangles
+from ddr.mesh._polygons import area_vectors, components, cycles, dot, filtered, triangulate, unit
 from ddr.mesh._soup import Soup, edge_keys, find, roundoff
-from ddr.mesh._topology import area_vectors
-from ddr.mesh._warped import flattened, in_triangles
-
-if TYPE_CHECKING:
-    from ddr.mesh._mesh import Mesh
+from ddr.mesh._tiling import Tiling
 
 _ATTEMPTS = 10
 
 
-def refine(mesh: "Mesh", marked: Array) -> Soup:
+def refine(mesh: Tiling, marked: Array) -> Soup:
     """Children stand together, in the order of their parents."""
     soup, parents = mesh._soup(), np.arange(mesh.num_cells)
     origins, normals = _planes(mesh, marked)
@@ -71,7 +67,7 @@ def _concave(points: Array, loops: Ragged) -> Array:
     return np.minimum.reduceat(_turns(points, loops), loops.offsets[:-1]) < -1e-5
 
 
-def _planes(mesh: "Mesh", marked: Array) -> tuple[Array, Array]:
+def _planes(mesh: Tiling, marked: Array) -> tuple[Array, Array]:
     """A point and a unit normal of each cut of each cell; zero normals fill the rows."""
     dim, topology, facets = mesh.dim, mesh._topology, mesh._geometry(mesh.dim - 1)
     origins, normals = np.repeat(mesh.centroids[marked, None], 6, axis=1), np.zeros((len(marked), 6, dim))
@@ -92,7 +88,7 @@ def _planes(mesh: "Mesh", marked: Array) -> tuple[Array, Array]:
     return origins, unit(normals)
 
 
-def _other_planes(mesh: "Mesh", cells: Array, attempt: int) -> tuple[Array, Array]:
+def _other_planes(mesh: Tiling, cells: Array, attempt: int) -> tuple[Array, Array]:
     """For cells that no cut has parted: random planes, ever nearer to an extreme vertex, where the cell is convex."""
     normals, centroids = unit(np.random.default_rng(attempt).normal(size=(6, mesh.dim))), mesh.centroids[cells, None]
     normals[mesh.dim :] = 0
@@ -103,7 +99,7 @@ def _other_planes(mesh: "Mesh", cells: Array, attempt: int) -> tuple[Array, Arra
     return centroids + (1 - 0.7**attempt) * reach[..., None] * normals, normals
 
 
-def _corners(mesh: "Mesh", marked: Array) -> Ragged:
+def _corners(mesh: Tiling, marked: Array) -> Ragged:
     """The vertices of each cell that are not hanging nodes."""
     topology = mesh._topology
     if mesh.dim == 2:

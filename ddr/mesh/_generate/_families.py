@@ -10,9 +10,9 @@ import numpy as np
 from ddr._support.arrays import Array, Ragged
 from ddr._support.errors import integer, positive, unknown
 from ddr._support.progress import track
+from ddr.mesh._generate._voronoi import Diagram
 from ddr.mesh._mesh import Mesh
 from ddr.mesh._soup import Soup, check_size
-from ddr.mesh._voronoi import Diagram
 
 Counts: TypeAlias = int | Sequence[int]
 

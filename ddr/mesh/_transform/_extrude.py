@@ -1,17 +1,13 @@
 """Prisms over a 2D mesh."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ddr._support.arrays import Array, Ragged
 from ddr.mesh._soup import Soup, sides
-
-if TYPE_CHECKING:
-    from ddr.mesh._mesh import Mesh
+from ddr.mesh._tiling import Tiling
 
 
-def extrude(mesh: "Mesh", levels: Array, ends: tuple[str, str]) -> Soup:
+def extrude(mesh: Tiling, levels: Array, ends: tuple[str, str]) -> Soup:
     """Cells and points are numbered layer by layer."""
     flat, size, layers = mesh._soup(), len(mesh.points), np.arange(len(levels) - 1)[:, None]
 

@@ -3,11 +3,10 @@
 import numpy as np
 
 from ddr._support.arrays import Array, Ragged
-from ddr.mesh._boxes import BoxTree
-from ddr.mesh._polygons import cycles, dot, fill, inserted, triangulate, unit
+from ddr.mesh._mend._warped import warps
+from ddr.mesh._polygons import area_vectors, cycles, dot, fill, inserted, triangulate, unit
+from ddr.mesh._search._boxes import BoxTree
 from ddr.mesh._soup import Soup, by_rows, edge_keys, edges_of, find, roundoff, sides
-from ddr.mesh._topology import area_vectors
-from ddr.mesh._warped import warps
 
 
 def conforming(soup: Soup, tolerance: float, cracks: bool) -> Soup:

@@ -7,9 +7,8 @@ import numpy as np
 from ddr._support.arrays import Array, Ragged
 from ddr._support.errors import MeshError
 from ddr.mesh._geometry import diameters
-from ddr.mesh._polygons import dot, triangulate, unit
+from ddr.mesh._polygons import area_vectors, dot, triangulate, unit
 from ddr.mesh._soup import Soup, by_rows, edge_keys, edges_of, find, sides
-from ddr.mesh._topology import area_vectors
 
 _FLAT = 1e-10  # of the cell's diameter
 

@@ -2,16 +2,13 @@
 
 from collections.abc import Callable
 from numbers import Real
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ddr._support.arrays import Array
-from ddr.mesh._locate import locate
 from ddr.mesh._polygons import triangulate
-
-if TYPE_CHECKING:
-    from ddr.mesh._mesh import Mesh
+from ddr.mesh._tiling import Tiling
 
 Evaluate: TypeAlias = Callable[[Array, Array], Array]
 
@@ -21,7 +18,7 @@ _ARROWS = 18  # along the longer side
 
 
 def plot(
-    mesh: "Mesh",
+    mesh: Tiling,
     evaluate: Evaluate | None = None,
     *,
     ax: Any = None,
@@ -63,7 +60,7 @@ def plot(
     return ax
 
 
-def _plane(mesh: "Mesh", cut: Any) -> tuple[int, float]:
+def _plane(mesh: Tiling, cut: Any) -> tuple[int, float]:
     """The axis and the position of a slice, moved a hair inwards so that it passes through no vertex."""
     if mesh.dim != 3:
         raise ValueError("only a 3D mesh has slices")
@@ -76,7 +73,7 @@ def _plane(mesh: "Mesh", cut: Any) -> tuple[int, float]:
     return axis, position + np.copysign(1e-7 * (high - low), (low + high) / 2 - position)
 
 
-def _regions(mesh: "Mesh") -> tuple[Evaluate, dict[str, Any]]:
+def _regions(mesh: Tiling) -> tuple[Evaluate, dict[str, Any]]:
     from matplotlib import colormaps, colors
 
     numbers, count = np.zeros(mesh.num_cells), len(mesh.regions)
@@ -99,7 +96,7 @@ def _pattern(n: int) -> tuple[Array, Array]:
     return np.column_stack([n - i - j, i, j]) / n, tiles[tiles.min(axis=1) >= 0]
 
 
-def _polygons(ax: Any, mesh: "Mesh", evaluate: Evaluate, field: bool, colours: Any, style: Any) -> Any:
+def _polygons(ax: Any, mesh: Tiling, evaluate: Evaluate, field: bool, colours: Any, style: Any) -> Any:
     from matplotlib.collections import LineCollection
 
     triangles = triangulate(mesh.points, mesh._topology.polygons)
@@ -112,7 +109,7 @@ def _polygons(ax: Any, mesh: "Mesh", evaluate: Evaluate, field: bool, colours: A
     return painted
 
 
-def _samples(mesh: "Mesh", cut: tuple[int, float] | None, count: int, square: bool) -> tuple[Array, Array]:
+def _samples(mesh: Tiling, cut: tuple[int, float] | None, count: int, square: bool) -> tuple[Array, Array]:
     """The centres of a raster over the picture, with shape (dim, rows, columns), and their cells."""
     lines = []
     low, high = (np.delete(f(mesh.points, axis=0), cut[0] if cut else []) for f in (np.min, np.max))
@@ -121,10 +118,10 @@ def _samples(mesh: "Mesh", cut: tuple[int, float] | None, count: int, square: bo
         lines.append(start + span * (np.arange(n) + 0.5) / n)
     points = np.array(np.meshgrid(*lines))
     points = np.insert(points, *cut, axis=0) if cut else points
-    return points, locate(mesh, points.reshape(mesh.dim, -1)).reshape(points.shape[1:])
+    return points, mesh._locate(points.reshape(mesh.dim, -1)).reshape(points.shape[1:])
 
 
-def _slice(ax: Any, mesh: "Mesh", evaluate: Evaluate, cut: tuple[int, float], colours: Any, style: Any) -> Any:
+def _slice(ax: Any, mesh: Tiling, evaluate: Evaluate, cut: tuple[int, float], colours: Any, style: Any) -> Any:
     from matplotlib.collections import LineCollection
 
     (axis, position), (points, cells) = cut, _samples(mesh, cut, _PIXELS, square=False)
@@ -148,7 +145,7 @@ def _slice(ax: Any, mesh: "Mesh", evaluate: Evaluate, cut: tuple[int, float], co
     return painted
 
 
-def _frame(ax: Any, mesh: "Mesh", evaluate: Evaluate, cut: tuple[int, float] | None) -> None:
+def _frame(ax: Any, mesh: Tiling, evaluate: Evaluate, cut: tuple[int, float] | None) -> None:
     """Label plane axes, and add arrows if the function is a vector."""
     shown = np.delete(np.arange(mesh.dim), cut[0] if cut else [])
     ax.set(xlabel="xyz"[shown[0]], ylabel="xyz"[shown[1]], aspect="equal")
@@ -174,7 +171,7 @@ def _frame(ax: Any, mesh: "Mesh", evaluate: Evaluate, cut: tuple[int, float] | N
             )
 
 
-def _surface(ax: Any, mesh: "Mesh", evaluate: Evaluate, field: bool, colours: Any, style: Any) -> Any:
+def _surface(ax: Any, mesh: Tiling, evaluate: Evaluate, field: bool, colours: Any, style: Any) -> Any:
     """Tiles and edges go in one collection, sorted by their farthest points, so that near faces hide far edges."""
     from matplotlib import cm, colors
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection

@@ -8,8 +8,8 @@ from strategies import meshes
 
 import ddr
 from ddr._support.arrays import Ragged
+from ddr.mesh._mend._warped import warps
 from ddr.mesh._soup import Soup
-from ddr.mesh._warped import warps
 
 SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]], dtype=float)
 CUBE = np.array(list(product([0.0, 1.0], repeat=3)))

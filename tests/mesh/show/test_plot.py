@@ -3,7 +3,7 @@ import pytest
 from matplotlib import colormaps, pyplot
 
 import ddr
-from ddr.mesh._plot import plot
+from ddr.mesh._show._plot import plot
 
 U = [[0, 0], [3, 0], [3, 2], [2, 2], [2, 1], [1, 1], [1, 2], [0, 2]]
 

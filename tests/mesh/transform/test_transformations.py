@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from strategies import KINDS, meshes, renumbered, sample
 
 import ddr
-from ddr.mesh._locate import locate
-from ddr.mesh._warped import warps
+from ddr.mesh._mend._warped import warps
 
 
 def measures(mesh):
@@ -48,9 +47,9 @@ def test_refining_everything_in_two_steps_gives_the_next_mesh_of_the_family(fami
 def test_repeated_refinement_shrinks_voronoi_cells_without_flattening_them(dim):
     mesh, spot = ddr.mesh.voronoi(3, dim), np.full((dim, 1), 0.4)
     for _ in range(6):
-        mesh = mesh.refined(locate(mesh, spot))
+        mesh = mesh.refined(mesh._locate(spot))
     assert mesh.num_cells == 3**dim + 6 * (2**dim - 1)
-    assert mesh._geometry(dim).diameters[locate(mesh, spot)] < 2 * mesh.h / 2**6
+    assert mesh._geometry(dim).diameters[mesh._locate(spot)] < 2 * mesh.h / 2**6
     assert mesh.info()["quality"]["aspect_ratio"] < 5
 
 
@@ -138,7 +137,7 @@ def test_numbering_does_not_matter_and_boundaries_have_no_boundary(mesh, seed):
 def test_pickles_leave_the_caches_out():
     mesh = ddr.mesh.voronoi(3).with_regions(low=lambda p: p[2] < 0.5)
     size, info = len(pickle.dumps(mesh)), mesh.info()
-    locate(mesh, mesh.centroids.T)
+    mesh._locate(mesh.centroids.T)
     assert len(pickle.dumps(mesh)) == size
     assert pickle.loads(pickle.dumps(mesh)).info() == info
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import ddr
-from ddr.mesh._generators import generate
-from ddr.mesh._warped import warps
+from ddr.mesh._generate._families import generate
+from ddr.mesh._mend._warped import warps
 
 FAMILIES = [(family, dim) for family in ("box", "simplex", "voronoi") for dim in (2, 3)] + [("hexagonal", 2)]
 

@@ -1,0 +1,1 @@
+"""Meshes of simple domains, made from a few numbers."""

@@ -1,0 +1,40 @@
+"""A mesh from a file."""
+
+import os
+from pathlib import Path
+
+from ddr.mesh._mesh import Mesh
+from ddr.mesh.formats import naming, read_soup
+
+
+def read_mesh(
+    path: str | os.PathLike[str], *, merge: bool = True, warped: str = "split", tolerance: float | None = None
+) -> Mesh:
+    """Read a mesh file, and repair what can be repaired, with one warning that counts it.
+
+    Parameters
+    ----------
+    path : str or path
+        A VTU (.vtu, .pvtu), legacy VTK (.vtk), Gmsh (.msh), Medit (.mesh, .meshb), Abaqus (.inp), OFF, OBJ, typ2 or
+        typ3 file, which may be gzipped; either file of an RF pair (.ele, .node), or their stem; or an OpenFOAM case
+        or polyMesh folder.
+    merge : bool
+        Whether coincident points become one. Turn it off to keep cracks.
+    warped : {"split", "error"}
+        Whether faces that are not flat are split into triangles or refused.
+    tolerance : float, optional
+        The distance within which points are in one place. By default, what the file's digits leave open.
+
+    Returns
+    -------
+    Mesh
+        Its `boundaries` and `regions` hold the file's physical names, patches and tags.
+
+    Raises
+    ------
+    MeshError
+        If the file is missing, cut short or corrupt, or holds no valid mesh.
+    """
+    path = Path(path)
+    with naming(path):
+        return Mesh._repaired(read_soup(path), merge=merge, warped=warped, tolerance=tolerance)

@@ -1,0 +1,1 @@
+"""Which boxes and which cells hold a point."""

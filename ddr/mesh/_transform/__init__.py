@@ -1,0 +1,1 @@
+"""New loops from the cells of a mesh."""
