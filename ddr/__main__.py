@@ -2,6 +2,6 @@
 
 import sys
 
-from ddr._cli import program
+from ddr._command._program import program
 
 sys.exit(program())

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from ddr._convergence import aligned, save_plot, study, table
-from ddr._problems import run
+from ddr._command._run import run
+from ddr._command._study import aligned, save_plot, study, table
 
 HARDCORE = "HArDCore3D 8.0, the C++ code of the method's authors"
 

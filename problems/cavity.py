@@ -10,7 +10,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
-from ddr._problems import run
+from ddr._command._run import run
 
 CASE = {"case": "cavity", "settings": {"viscosity": 0.01}}
 REFERENCES = {

@@ -3,8 +3,8 @@
 from _tables import output, quick
 from matplotlib.figure import Figure
 
-from ddr._convergence import aligned
-from ddr._problems import run
+from ddr._command._run import run
+from ddr._command._study import aligned
 
 # (scheme, degree, family of meshes): its lowest degree, and one at which the velocity has order 3.
 ENTRIES = [

@@ -7,8 +7,8 @@ Navier-Stokes equations, Finite Volumes for Complex Applications IX (2020).
 from _tables import output, quick
 
 import ddr
-from ddr._convergence import aligned, save_plot, study, table
-from ddr._problems import run
+from ddr._command._run import run
+from ddr._command._study import aligned, save_plot, study, table
 
 NAMES = ("grad_u_discrete", "u_discrete", "p_discrete")
 LAYER = 1.5**0.5  # in 2D, what β = 1 becomes on a 3D mesh one layer thick

@@ -13,9 +13,9 @@ import sympy
 from matplotlib import pyplot
 
 import ddr
-from ddr._convergence import aligned
-from ddr.cases._case import curl, x, y
-from ddr.cases._flows import EXACT, ExactFlow
+from ddr._command._study import aligned
+from ddr._command.cases._case import curl, x, y
+from ddr._command.cases._flows import EXACT, ExactFlow
 from ddr.mesh import CurvedMesh, box, simplex
 
 parser = argparse.ArgumentParser(description=__doc__)

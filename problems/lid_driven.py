@@ -9,7 +9,7 @@ from _tables import output, quick
 from matplotlib.figure import Figure
 
 import ddr
-from ddr._convergence import aligned
+from ddr._command._study import aligned
 
 # (source, Re, component): {position: value}; u along x = 1/2, and v along y = 1/2.
 PROFILES = {

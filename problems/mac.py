@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 import ddr
-from ddr._convergence import aligned
-from ddr.cases._flows import EXACT
+from ddr._command._study import aligned
+from ddr._command.cases._flows import EXACT
 from ddr.operators._staggered import Staggered
 from ddr.schemes._mac import laplacian
 from ddr.schemes._walls import Walls

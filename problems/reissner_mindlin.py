@@ -10,8 +10,8 @@ from pathlib import Path
 from matplotlib import pyplot
 
 import ddr
-from ddr._convergence import aligned, study, table
-from ddr._problems import run
+from ddr._command._run import run
+from ddr._command._study import aligned, study, table
 
 SLIDES = {
     "DDR, slides": [(550, 0.161), (2121, 6.77e-2), (8329, 3.1e-2)],

@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import ddr
-from ddr._convergence import aligned, draw
-from ddr.cases._flows import UNSTEADY
+from ddr._command._study import aligned, draw
+from ddr._command.cases._flows import UNSTEADY
 from ddr.mesh._generate._cylinders import cylinder
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import sympy
 
 import ddr
-from ddr.cases._case import curl, div, grad, x, y, z
+from ddr._command.cases._case import curl, div, grad, x, y, z
 
 COMPLEXES = {
     "ddr": lambda mesh, k: ddr.DDR(mesh, k),

@@ -52,12 +52,12 @@ def test_the_import_and_the_help_load_no_heavy_package():
         "print(*sys.modules)"
     ).splitlines()[-1]
     heavy = "vtkmodules meshio matplotlib sympy modepy pymetis pypardiso sksparse mpi4py petsc4py scipy.spatial"
-    assert "ddr._cli" in loaded.split()
+    assert "ddr._command._program" in loaded.split()
     assert not set(heavy.split()) & set(loaded.split())
 
 
 def test_stokes_has_the_same_solution_without_pardiso():
-    solve = "from ddr._cli import main; main(['solve', 'stokes', '--mesh', 'voronoi:3', '--json'])"
+    solve = "from ddr._command._program import main; main(['solve', 'stokes', '--mesh', 'voronoi:3', '--json'])"
     absent = (
         "import sys; sys.modules.update(pypardiso=None, sksparse=None)\n"
         "import ddr; assert ddr.solvers.available() == ['superlu']\n"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from ddr._problems import run
+from ddr._command._run import run
 
 TABLES = Path(__file__).resolve().parents[2] / "shared" / "reference"
 ROWS = [

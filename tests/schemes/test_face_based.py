@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from strategies import meshes
 
 import ddr
-from ddr._problems import run
+from ddr._command._run import run
 from ddr.schemes import face_based
 from ddr.schemes._face_based_forms import FaceBased
 

@@ -6,8 +6,8 @@ import pytest
 from strategies import renumbered
 
 import ddr
-from ddr._problems import run
-from ddr.cases._flows import EXACT
+from ddr._command._run import run
+from ddr._command.cases._flows import EXACT
 from ddr.mesh import CurvedMesh, box, simplex
 from ddr.schemes import hdg
 

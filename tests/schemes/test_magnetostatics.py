@@ -3,8 +3,8 @@ import pytest
 from fields import COMPLEXES, apart, hollow, rate, ring
 
 import ddr
-from ddr._problems import run
-from ddr.cases._case import curl, x, y, z
+from ddr._command._run import run
+from ddr._command.cases._case import curl, x, y, z
 from ddr.schemes import magnetostatics
 
 

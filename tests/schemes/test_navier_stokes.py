@@ -3,9 +3,9 @@ import pytest
 from fields import COMPLEXES, rate, ring
 
 import ddr
-from ddr._problems import run
-from ddr.cases._case import curl, x, y, z
-from ddr.cases._flows import ExactFlow
+from ddr._command._run import run
+from ddr._command.cases._case import curl, x, y, z
+from ddr._command.cases._flows import ExactFlow
 from ddr.schemes import navier_stokes
 from ddr.schemes._convection import Convection
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ddr
-from ddr._problems import run
+from ddr._command._run import run
 from ddr.schemes import _plate_solve, reissner_mindlin
 
 FIELDS = ("deflection", "rotation", "moments", "shear")

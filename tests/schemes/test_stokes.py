@@ -6,8 +6,8 @@ from fields import COMPLEXES, apart, rate, ring
 from scipy import sparse
 
 import ddr
-from ddr._problems import run
-from ddr.cases._case import curl, grad, x, y, z
+from ddr._command._run import run
+from ddr._command.cases._case import curl, grad, x, y, z
 from ddr.schemes import stokes
 
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 
 import ddr
-from ddr._problems import run
+from ddr._command._run import run
 from ddr.solvers import Factor, available, solve
 from ddr.solvers._dissection import Dissection
 from ddr.solvers._hodge import Hodge

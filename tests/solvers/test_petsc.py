@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import ddr
-from ddr._problems import run
+from ddr._command._run import run
 
 pytestmark = [
     pytest.mark.mpi,

@@ -6,7 +6,7 @@ import sympy
 from fields import polynomial, spaces
 
 import ddr
-from ddr.cases._case import curl, div, grad, t, x, y, z
+from ddr._command.cases._case import curl, div, grad, t, x, y, z
 
 
 @pytest.fixture(scope="module", params=[(2, False), (3, False), (3, True)], ids=str)

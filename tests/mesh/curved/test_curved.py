@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ddr
-from ddr._problems import run
+from ddr._command._run import run
 from ddr.mesh import CurvedMesh, box, simplex
 from ddr.mesh._curved import Frame, maps_of
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from ddr import schemes
-from ddr._problems import _velocity
-from ddr._problems._base import Report, Request, Scheme
-from ddr.cases._case import t
-from ddr.cases._flows import UNSTEADY, ExactFlow
+from ddr._command.cases._case import t
+from ddr._command.cases._flows import UNSTEADY, ExactFlow
+from ddr._command.drivers import _velocity
+from ddr._command.drivers._base import Report, Request, Scheme
 from ddr.spaces import Field
 from ddr.spaces._complex import Complex
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ddr._problems._base import Report, Request, Scheme, discrete_error
-from ddr._problems._velocity import CASES, measured
+from ddr._command.cases._flows import ExactFlow
+from ddr._command.drivers._base import Report, Request, Scheme, discrete_error
+from ddr._command.drivers._velocity import CASES, measured
 from ddr._support.arrays import Array
 from ddr._support.errors import integer
 from ddr._support.progress import stage
-from ddr.cases._flows import ExactFlow
 from ddr.schemes import Flow, face_based
 from ddr.schemes._face_based_forms import FaceBased, means
 from ddr.spaces._pieces import on_cells

@@ -7,7 +7,7 @@ from itertools import groupby, product
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ddr._problems import run
+from ddr._command._run import run
 from ddr._support.files import replacing
 from ddr._support.progress import track
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
+from ddr._command.drivers._base import Report, Request, Scheme, mesh_for, settings_for
 from ddr._distribute import distribute
-from ddr._problems._base import Report, Request, Scheme, mesh_for, settings_for
 from ddr._support.errors import unknown
 from ddr._support.memory import release_heap
 from ddr._support.mpi import launched
@@ -42,7 +42,7 @@ def _scheme(problem: str, name: str) -> Scheme:
         raise unknown("problem", problem, PROBLEMS)
     if name not in PROBLEMS[problem]:
         raise unknown(f"scheme for {problem}", name, PROBLEMS[problem])
-    return import_module(f"{__name__}.{PROBLEMS[problem][name]}").SCHEMES[problem]
+    return import_module(f"{__package__}.drivers.{PROBLEMS[problem][name]}").SCHEMES[problem]
 
 
 def run(

@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import ddr
-from ddr import _convergence as convergence
+from ddr._command import _study as convergence
+from ddr._command._run import PROBLEMS, run
+from ddr._command.drivers._base import mesh_for
 from ddr._output import write_csv
-from ddr._problems import PROBLEMS, run
-from ddr._problems._base import mesh_for
 from ddr._support.errors import unknown
 from ddr._support.files import check_writable
 from ddr._support.mpi import extra, launched, stop, world

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ddr._problems._base import Report, Request, Scheme
-from ddr._problems._velocity import CASES, measured
+from ddr._command.drivers._base import Report, Request, Scheme
+from ddr._command.drivers._velocity import CASES, measured
 from ddr._support.arrays import Array
 from ddr._support.errors import integer
 from ddr._support.progress import stage

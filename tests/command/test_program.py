@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import ddr
-from ddr._cli import main
+from ddr._command._program import main
 
 
 @pytest.fixture(autouse=True)
@@ -31,9 +31,7 @@ def test_solve_prints_one_json_object_and_writes_fields():
 
 
 def test_import_loads_nothing_heavy():
-    code = (
-        "import ddr._cli, sys; print(*{'sympy', 'matplotlib', 'vtkmodules', 'meshio', 'pypardiso'} & set(sys.modules))"
-    )
+    code = "import ddr._command._program, sys; print(*{'sympy', 'matplotlib', 'vtkmodules', 'meshio', 'pypardiso'} & set(sys.modules))"
     assert not subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.strip()
 
 

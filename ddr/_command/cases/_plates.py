@@ -7,8 +7,8 @@ from typing import Any
 
 from sympy import Rational, cos, exp, pi, sin
 
+from ddr._command.cases._case import Case, div, grad, partial, x, y
 from ddr._support.errors import positive
-from ddr.cases._case import Case, div, grad, partial, x, y
 from ddr.schemes._plate_data import moduli
 
 

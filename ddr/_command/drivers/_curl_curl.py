@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ddr import schemes
-from ddr._problems._base import Report, Request, Scheme, dimensions, discrete_error
+from ddr._command.cases._case import grad, z
+from ddr._command.cases._flows import CAVITY, EXACT, ExactFlow
+from ddr._command.drivers._base import Report, Request, Scheme, dimensions, discrete_error
 from ddr._support.progress import stage
-from ddr.cases._case import grad, z
-from ddr.cases._flows import CAVITY, EXACT, ExactFlow
 from ddr.mesh import Mesh
 from ddr.spaces._complex import Complex
 

@@ -16,6 +16,8 @@ from ddr.mesh import Mesh, read_mesh
 from ddr.mesh._generate._families import generate
 from ddr.spaces import Space
 
+_PUBLISHED = 1.0  # the weight of the published product, for a scheme with no setting `stabilization`
+
 
 @dataclass(frozen=True)
 class Request:
@@ -32,7 +34,7 @@ class Request:
     def complex(self) -> DDR | FEEC:
         """The complex that the settings `complex` and `stabilization` ask for."""
         if self.settings.get("complex", "ddr") == "ddr":
-            return DDR(self.mesh, self.degree, self.serendipity, self.settings.get("stabilization", 1.0))
+            return DDR(self.mesh, self.degree, self.serendipity, self.settings.get("stabilization", _PUBLISHED))
         if self.serendipity:
             raise ValueError("the finite element complex has no serendipity version; set complex=ddr")
         return FEEC(self.mesh, self.degree)

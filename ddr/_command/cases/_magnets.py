@@ -5,7 +5,7 @@ from typing import Any
 
 from sympy import cos, pi, sin
 
-from ddr.cases._case import Case, curl, x, y, z
+from ddr._command.cases._case import Case, curl, x, y, z
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ddr._problems._base import Report, Request, Scheme
+from ddr._command.cases._plates import CASES
+from ddr._command.drivers._base import Report, Request, Scheme
 from ddr._support.arrays import Array
 from ddr._support.progress import stage
-from ddr.cases._plates import CASES
 from ddr.schemes._plate import bend, plate_system
 from ddr.schemes._plate_data import SUPPORTS
 from ddr.schemes._plate_system import PlateSystem

@@ -7,8 +7,8 @@ from typing import Any
 
 from sympy import Rational, cos, exp, integrate, pi, sin, sqrt
 
+from ddr._command.cases._case import Case, cross, curl, grad, partial, t, x, y, z
 from ddr._support.errors import positive
-from ddr.cases._case import Case, cross, curl, grad, partial, t, x, y, z
 
 
 @dataclass(frozen=True)

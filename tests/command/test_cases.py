@@ -1,8 +1,8 @@
 import pytest
 import sympy
 
-from ddr.cases._case import div, grad, x, y
-from ddr.cases._plates import CASES
+from ddr._command.cases._case import div, grad, x, y
+from ddr._command.cases._plates import CASES
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ddr._problems._base import Report, Request
+from ddr._command.cases._flows import EXACT, LID_DRIVEN, ExactFlow
+from ddr._command.drivers._base import Report, Request
 from ddr._support.progress import stage
-from ddr.cases._flows import EXACT, LID_DRIVEN, ExactFlow
 from ddr.schemes import Flow
 from ddr.schemes._walls import MappedFlow
 from ddr.spaces import Field

@@ -1,7 +1,7 @@
 """Stokes by the divergence-conforming DG scheme."""
 
-from ddr._problems._base import Report, Request, Scheme
-from ddr._problems._velocity import CASES, measured
+from ddr._command.drivers._base import Report, Request, Scheme
+from ddr._command.drivers._velocity import CASES, measured
 from ddr.schemes import mac
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ddr import schemes
-from ddr._problems._base import Report, Request, Scheme, dimensions
+from ddr._command.cases._magnets import CASES
+from ddr._command.drivers._base import Report, Request, Scheme, dimensions
 from ddr._support.arrays import Array
 from ddr._support.progress import stage
-from ddr.cases._magnets import CASES
 from ddr.spaces._complex import Complex
 
 

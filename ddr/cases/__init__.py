@@ -1,1 +1,0 @@
-"""Exact solutions and benchmark data, in SymPy. Forcing terms are derived. Internal: `ddr solve` is the interface."""
