@@ -13,7 +13,7 @@ import numpy as np
 
 from ddr._support.arrays import Array, Sparse
 from ddr._support.errors import SolverError
-from ddr._support.threads import cores
+from ddr._support.threads import mkl_threads
 
 _FAULTS = {
     -2: "ran out of memory",
@@ -47,11 +47,11 @@ def _call(handle: Array, settings: Array, kind: int, phase: int, size: int, *arr
     pointers: list[Any] = [array.ctypes.data_as(ctypes.c_void_p) for array in (handle, settings, *arrays)]
     pointers += [None] * (8 - len(pointers))
     status = ctypes.c_int32(0)
-    library().MKL_Set_Num_Threads_Local(cores())
-    library()["pardiso"](
-        *(pointers[0], number(1), number(1), number(kind), number(phase), number(size), *pointers[2:6]),
-        *(number(columns), pointers[1], number(0), *pointers[6:], ctypes.byref(status)),
-    )
+    with mkl_threads(library()):
+        library()["pardiso"](
+            *(pointers[0], number(1), number(1), number(kind), number(phase), number(size), *pointers[2:6]),
+            *(number(columns), pointers[1], number(0), *pointers[6:], ctypes.byref(status)),
+        )
     return status.value
 
 
