@@ -7,7 +7,7 @@ from ddr._support.mpi import world
 from ddr._support.progress import stage
 from ddr.mesh import Mesh
 from ddr.mesh._part import SharedPart
-from ddr.solvers._dissection import partition
+from ddr.solvers._direct._dissection import partition
 
 
 @stage("partition")

@@ -20,7 +20,7 @@ from ddr._output import write_csv
 from ddr._support.errors import unknown
 from ddr._support.files import check_writable
 from ddr._support.mpi import extra, launched, stop, world
-from ddr.solvers._factor import THROUGH_PETSC
+from ddr.solvers._direct._factor import THROUGH_PETSC
 
 _MESH_HELP = "a file, or FAMILY:N for about N cells a side (voronoi, box, simplex, hexagonal)"
 

@@ -15,7 +15,7 @@ from ddr.mesh import Mesh
 from ddr.operators._hybrid import Hybrid, Tables
 from ddr.schemes._walls import MappedFlow, Walls
 from ddr.solvers._condensation import Blocks, Condensation
-from ddr.solvers._factor import Factor, refactorised
+from ddr.solvers._direct._factor import Factor, refactorised
 from ddr.solvers._linear import Map, refine
 from ddr.solvers._nonlinear import Step
 from ddr.spaces._data import Data

@@ -8,7 +8,7 @@ import numpy as np
 
 from ddr._support.arrays import Array
 from ddr._support.progress import log, stage, track
-from ddr.solvers._factor import Factor
+from ddr.solvers._direct._factor import Factor
 from ddr.solvers._linear import Map
 
 _GOAL = 1e-10

@@ -12,8 +12,8 @@ from ddr.operators._construction import Layout
 from ddr.polynomials import _monomials as monomials
 from ddr.schemes._plate_data import CLAMPED, FREE, HARD, SOFT, Material
 from ddr.schemes._plate_solve import minimise
-from ddr.solvers._dissection import Dissection
-from ddr.solvers._factor import Factor
+from ddr.solvers._direct._dissection import Dissection
+from ddr.solvers._direct._factor import Factor
 from ddr.solvers._linear import ACCEPTED
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data, Shape

@@ -14,7 +14,7 @@ from ddr.schemes._convection import Convection
 from ddr.schemes._flow import Flow
 from ddr.schemes._vorticity_boundary import Boundary
 from ddr.schemes._vorticity_solenoidal import Solenoidal
-from ddr.solvers._factor import Factor, refactorised, widened
+from ddr.solvers._direct._factor import Factor, refactorised, widened
 from ddr.solvers._linear import gmres, refine
 from ddr.solvers._nonlinear import Step
 from ddr.spaces._complex import Complex

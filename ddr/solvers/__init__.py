@@ -1,6 +1,6 @@
 """Sparse solvers for users' own schemes."""
 
-from ddr.solvers._factor import Factor, available
+from ddr.solvers._direct._factor import Factor, available
 from ddr.solvers._linear import solve
 
 __all__ = ["Factor", "available", "solve"]

@@ -13,8 +13,8 @@ from ddr._support.ranks import Sharing
 from ddr.operators import _calculus as calculus
 from ddr.operators._bilinear import Bilinear
 from ddr.solvers import _petsc
-from ddr.solvers._dissection import Dissection
-from ddr.solvers._factor import BACKENDS, THROUGH_PETSC, Factor, choose, refactorised
+from ddr.solvers._direct._dissection import Dissection
+from ddr.solvers._direct._factor import BACKENDS, THROUGH_PETSC, Factor, choose, refactorised
 from ddr.solvers._multigrid import multigrid
 from ddr.spaces._complex import Complex
 from ddr.spaces._pieces import Piece

@@ -9,7 +9,7 @@ from scipy import sparse
 from ddr._support.arrays import Array, Sparse
 from ddr._support.errors import SolverError, real_array
 from ddr._support.progress import log, stage
-from ddr.solvers._factor import Factor
+from ddr.solvers._direct._factor import Factor
 
 Map: TypeAlias = Callable[[Array], Array]
 Dot: TypeAlias = Callable[[Array, Array], Any]

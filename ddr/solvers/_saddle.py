@@ -5,7 +5,7 @@ from scipy import sparse
 
 from ddr._support.arrays import Array, Sparse
 from ddr._support.progress import stage
-from ddr.solvers._factor import Factor, choose, refactorised
+from ddr.solvers._direct._factor import Factor, choose, refactorised
 from ddr.solvers._linear import ACCEPTED, gmres, refine
 
 _AUGMENTATION = 1e6  # γ: a pass of refinement gains about this factor, and round-off leaves it 16 - 6 digits

@@ -8,7 +8,7 @@ from ddr._command.cases._case import curl, grad, t, x, y, z
 from ddr._command.cases._flows import EXACT, UNSTEADY, ExactFlow
 from ddr.mesh._generate._cylinders import annulus, cylinder
 from ddr.schemes import unsteady_vorticity, vorticity
-from ddr.solvers._superlu import SuperLU
+from ddr.solvers._direct._superlu import SuperLU
 
 COMPLEXES = {
     "feec": lambda n, dim, k: ddr.FEEC(ddr.mesh.simplex(n, dim), k),

@@ -8,7 +8,7 @@ from scipy import sparse
 import ddr
 from ddr._command._run import run
 from ddr.solvers import Factor, available, solve
-from ddr.solvers._dissection import Dissection
+from ddr.solvers._direct._dissection import Dissection
 from ddr.solvers._hodge import Hodge
 from ddr.solvers._linear import gmres
 

@@ -65,7 +65,7 @@ assert counts() == in_child == before
 @pytest.mark.parametrize("variable", [None, "MKL_NUM_THREADS", "OMP_NUM_THREADS"])
 def test_pardiso_obeys_the_hosts_limit_and_keeps_it(variable):
     program = f"""
-mkl = ddr.solvers._pardiso.library()
+mkl = ddr.solvers._direct._pardiso.library()
 if {variable is None}:
     threadpoolctl.threadpool_limits(1)
 with mkl_threads(mkl):

@@ -9,8 +9,8 @@ from ddr._support.arrays import Array, Sparse
 from ddr._support.errors import SolverError, real_array, unknown
 from ddr._support.memory import release_heap
 from ddr._support.progress import stage, waiting
-from ddr.solvers import _cholmod, _pardiso
-from ddr.solvers._superlu import SuperLU
+from ddr.solvers._direct import _cholmod, _pardiso
+from ddr.solvers._direct._superlu import SuperLU
 
 # name: (class, whether it is installed, how to get it)
 BACKENDS: dict[str, tuple[Any, Any, str]] = {

@@ -1,0 +1,1 @@
+"""Sparse factorisations: their libraries, their ordering, and the choice among them."""
