@@ -1,4 +1,4 @@
-"""Abaqus input files, flat or as an assembly of parts. Element sets and element-based surfaces give the names."""
+"""Abaqus input files, flat or as an assembly of parts. Instances, sets and surfaces give the names."""
 
 import re
 from collections.abc import Iterator
@@ -9,13 +9,12 @@ import numpy as np
 from ddr._support.arrays import Array, Ragged
 from ddr._support.errors import MeshError
 from ddr.mesh._soup import Soup, check_size
-from ddr.mesh.formats._abaqus_cards import Card, element_shape, read_cards
-from ddr.mesh.formats._elements import Elements, by_value, join, positions
-from ddr.mesh.formats._scanner import Scanner
-from ddr.mesh.formats._shapes import LINE, QUAD, SHAPES, TRIANGLE
+from ddr.mesh.formats._abaqus_cards import SCOPE, SHELLS, Card, element_shape, keys_of, read_cards
+from ddr.mesh.formats._abaqus_names import Instance, Names
+from ddr.mesh.formats._elements import Elements, join, positions
+from ddr.mesh.formats._shapes import LINE, QUAD, TRIANGLE
 from ddr.mesh.formats._source import check_bytes
 
-_SCOPE = 2**32  # a label's key is scope * _SCOPE + label, where scope 0 is the model and the others are instances
 _GENERATORS = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "system")
 
 
@@ -28,16 +27,16 @@ def read(path: Path) -> Soup:
 
 class _Model:
     def __init__(self) -> None:
-        self.scopes: dict[str, int] = {}
+        self.instances: list[Instance] = []
         self.points: list[tuple[Array, Array]] = []  # keys and coordinates
         self.blocks: list[tuple[Array, int, Array]] = []  # keys, shape, and the keys of nodes
         self.later: list[tuple[Card, int, Array | None]] = []  # sets and surfaces, read once the elements are known
-        self.sets: dict[tuple[int, str], Array] = {}
+        self.shells: list[Array] = []
         self.size = 0
 
     def placed(self, cards: list[Card]) -> Iterator[tuple[Card, int]]:
         """The cards with their scopes; those of a part come again for each of its instances."""
-        parts: dict[str, list[Card]] = {}
+        parts: dict[str, list[Card]] = {}  # each starts with its *Part
         block: list[Card] = []
         for card in cards:
             if card.keyword in ("part", "instance"):
@@ -48,11 +47,11 @@ class _Model:
                 head, *content = block
                 block = []
                 if head.keyword == "part":
-                    parts[head.options.get("name", "").lower()] = content
+                    parts[head.options.get("name", "").lower()] = [head, *content]
                 elif (part := parts.get(head.options.get("part", "").lower())) is None:
                     raise head.error("the instance names no known part")
                 else:
-                    yield from self._instance(head, part + content)
+                    yield from self._instance(head, part[1:] + content)
             elif block:
                 block.append(card)
             else:
@@ -61,12 +60,13 @@ class _Model:
             raise block[0].error(f"the {block[0].keyword} has no end")
         if sum((card.keyword == "assembly") - (card.keyword == "endassembly") for card in cards):
             raise MeshError("the assembly has no end")
-        if not self.scopes:
-            for name, part in parts.items():
-                yield from self._instance(Card("instance", {"name": name}, b"", 0), part)
+        if not self.instances:
+            for name, (head, *content) in parts.items():
+                yield from self._instance(Card("instance", head.options | {"part": name}, b"", 0), content)
 
     def _instance(self, head: Card, cards: list[Card]) -> Iterator[tuple[Card, int]]:
-        scope = self.scopes[head.options.get("name", "").lower()] = max(self.scopes.values(), default=0) + 1
+        self.instances.append(Instance(head.options.get("name", ""), head.options.get("part", "").lower()))
+        scope = len(self.instances)
         first = len(self.points)
         yield from ((card, scope) for card in cards)
         scan = head.scan()
@@ -96,8 +96,8 @@ class _Model:
             self._nodes(card, scope)
         elif card.keyword == "element":
             self._elements(card, scope)
-        elif card.keyword == "elset" or (
-            card.keyword == "surface" and card.options.get("type", "element").lower() == "element"
+        elif card.keyword in ("elset", "nset") or (
+            card.keyword == "surface" and card.options.get("type", "element").lower() in ("element", "node")
         ):
             self.later.append((card, scope, None))
 
@@ -106,17 +106,20 @@ class _Model:
         scan = card.scan()
         rows = scan.rows("f8", "nodes", len(scan.data))
         starts, points = rows.offsets[:-1], np.zeros((len(rows), 3))
-        scan.require(rows.lengths > 2, "a node has too few coordinates", items=starts)
-        for axis in range(3):
+        if scan.unterminated and len(rows) > 1 and rows.lengths[-1] < rows.lengths[:-1].min():
+            raise scan.cut_short(len(rows.values))
+        for axis in range(3):  # zeros at the end may be left out
             given = rows.lengths > axis + 1
             points[given, axis] = scan.finite(rows.values[starts[given] + axis + 1], starts[given])
-        self.points.append((_keys(scan, scan.whole(rows.values[starts], "nodes", starts), scope, starts), points))
+        self.points.append((keys_of(scan, scan.whole(rows.values[starts], "nodes", starts), scope, starts), points))
+        if "nset" in card.options:
+            self.later.append((card, scope, self.points[-1][0]))
 
     def _elements(self, card: Card, scope: int) -> None:
         (shape, size), scan = element_shape(card), card.scan()
         if not size:
             table = np.array([[int(row[0])] for row in card.rows() if re.fullmatch("[0-9]{1,9}", row[0])], np.int64)
-            table = table.reshape(-1, 1) + scope * _SCOPE
+            table = table.reshape(-1, 1) + scope * SCOPE
         else:
             rows = scan.rows("i8", "elements", len(scan.data))
             columns = [0, 1, size]
@@ -124,11 +127,12 @@ class _Model:
             ends = np.append(np.arange(0, len(rows.values), size + 1), len(rows.values))
             whole = np.isin(ends[1:], rows.offsets) & (np.diff(ends) == size + 1)
             scan.require(whole, f"an element of type {card.options['type'][:40]} needs {size} nodes", items=ends)
-            table = _keys(scan, rows.values, scope).reshape(-1, size + 1)
+            table = keys_of(scan, rows.values, scope).reshape(-1, size + 1)
             table = table[:, columns] if shape == LINE else table  # a line's middle node stands between its ends
             if shape in (TRIANGLE, QUAD) and size < 5 and len(self.points) == 1 and not scope:
                 scan.check_last_loop(Ragged.from_rows(table[:, 1:] - 1), len(self.points[0][0]), 1)
         self.blocks.append((table[:, 0], shape, table[:, 1:]))
+        self.shells.append(np.full(len(table), bool(re.match(SHELLS, card.options["type"].upper()))))
         if "elset" in card.options:
             self.later.append((card, scope, table[:, 0]))
 
@@ -136,74 +140,13 @@ class _Model:
         keys = join(keys for keys, _, _ in self.blocks)
         check_size(len(keys) // 2)
         nodes = Ragged.concatenate(Ragged.from_rows(table) for _, _, table in self.blocks)
-        nodes = Ragged(nodes.offsets, positions(join(k for k, _ in self.points), nodes.values, "node", _SCOPE))
+        labels = join(labels for labels, _ in self.points)
+        nodes = Ragged(nodes.offsets, positions(labels, nodes.values, "node", SCOPE))
         points = np.concatenate([np.zeros((0, 3)), *(points for _, points in self.points)])
         shapes = join(np.full(len(table), shape) for _, shape, table in self.blocks)
         elements = Elements(points if points[:, 2].any() else points[:, :2], shapes, nodes)
-        spellings: dict[str, str] = {}  # names ignore case
-        known = np.sort(keys)
+        names = Names(elements, {"element": keys, "node": labels}, join(self.shells) > 0, self.instances)
         for card, scope, members in self.later:
-            if "combine" in card.options or "crop" in card.options:  # made of other surfaces, which are kept
-                continue
-            if not (name := card.options.get("name" if card.keyword == "surface" else "elset")):
-                raise card.error(f"the {card.keyword} has no name")
-            if card.keyword == "surface":
-                sides: dict[str, list[Array]] = {}
-                for word, *side in card.rows():
-                    sides.setdefault("".join(side[:1]).upper(), []).append(self._members(card, word, scope))
-                owners = {side: positions(keys, join(parts), "element", _SCOPE) for side, parts in sides.items()}
-                found = join(_sides(elements, members, side, card) for side, members in owners.items())
-            else:
-                members = self._set(card, scope, known) if members is None else members
-                self.sets[scope, name.lower()] = np.union1d(self.sets.get((scope, name.lower()), members), members)
-                found = positions(keys, members, "element", _SCOPE)
-            if "internal" not in card.options:
-                elements.add(spellings.setdefault(name.lower(), name), found)
+            names.take(card, scope, members)
+        names.apply()
         return elements
-
-    def _set(self, card: Card, scope: int, known: Array) -> Array:
-        if "instance" in card.options and not (scope := self.scopes.get(card.options["instance"].lower(), 0)):
-            raise card.error("the set names no known instance")
-        scan = card.scan()
-        if "generate" in card.options:
-            rows, found = scan.rows("i8", "a range", len(scan.data)), []
-            _keys(scan, rows.values, scope)
-            scan.require(np.isin(rows.lengths, (2, 3)), "expected first, last and perhaps a step", items=rows.offsets)
-            for row in range(len(rows)):
-                first, last, step = (*rows[row], 1)[:3]
-                span = known[slice(*known.searchsorted(scope * _SCOPE + np.array([first, last + 1])))]
-                found.append(span[(span % _SCOPE - first) % max(step, 1) == 0])
-            return join(found)
-        if re.search(rb"[^\d\s,]", card.body):
-            return join(self._members(card, word, scope) for word in {word for row in card.rows() for word in row})
-        return _keys(scan, scan.run("i8", "a set", len(scan.data)), scope)
-
-    def _members(self, card: Card, word: str, scope: int) -> Array:
-        """The keys that a label or the name of a set stands for; either may follow an instance's name and a dot."""
-        instance, dot, rest = word.lower().partition(".")
-        scope, name = (self.scopes[instance], rest) if dot and instance in self.scopes else (scope, word.lower())
-        if re.fullmatch("[0-9]{1,9}", name):
-            return np.array([scope * _SCOPE + int(name)])
-        if (scope, name) not in self.sets:
-            raise card.error(f"the element set {word[:40]!r} is not defined")
-        return self.sets[scope, name]
-
-
-def _keys(scan: Scanner, labels: Array, scope: int, items: Array | None = None) -> Array:
-    scan.require((labels >= 0) & (labels < _SCOPE), "{} is no valid label", labels, items)
-    return labels + scope * _SCOPE
-
-
-def _sides(elements: Elements, members: Array, side: str, card: Card) -> Array:
-    """Append the sides S1, S2, ... of some elements as new ones. A shell is its own side, and so is a line."""
-    if not (found := re.fullmatch("[SE]([1-9])", side)):
-        return members[elements.dims[members] < elements.dims.max(initial=0)]
-    first = len(elements.shapes)
-    for code, some in by_value(elements.shapes[members]).items():
-        if int(found[1]) > len(sides := SHAPES[code].sides):
-            raise card.error(f"a {SHAPES[code].name} has no side {side}")
-        corners = np.array(sides[int(found[1]) - 1])
-        loops = elements.nodes.values[elements.nodes.offsets[members[some], None] + corners]
-        elements.nodes = Ragged.concatenate([elements.nodes, Ragged.from_rows(loops)])
-        elements.shapes = np.append(elements.shapes, np.full(len(some), {2: LINE, 3: TRIANGLE, 4: QUAD}[len(corners)]))
-    return np.arange(first, len(elements.shapes))

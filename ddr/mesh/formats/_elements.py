@@ -3,13 +3,14 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
-from ddr._support.arrays import Array, Ragged, ranges
+from ddr._support.arrays import Array, Ragged, offsets_of, ranges
 from ddr._support.errors import MeshError
-from ddr.mesh._soup import Soup, check_size
-from ddr.mesh.formats._shapes import POLYHEDRON, SHAPES
+from ddr.mesh._soup import Soup, check_size, sides
+from ddr.mesh.formats._shapes import LINE, POLYGON, POLYHEDRON, SHAPES
 
 # Names under which tools store cell tags, the most telling first.
 _TAG_NAMES = (
@@ -30,6 +31,7 @@ class Elements:
     nodes : the points of each element, corners first.
     groups : name to elements. Cells make it a region, and elements of one dimension less a boundary.
     faces, face_owner : the faces of the general polyhedra, and the element of each.
+    cell_data, point_data : arrays with a row an element, or a point.
     """
 
     points: Array
@@ -38,6 +40,8 @@ class Elements:
     groups: dict[str, Array] = field(default_factory=dict)
     faces: Ragged = field(default_factory=lambda: Ragged.from_rows([]))
     face_owner: Array = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    cell_data: dict[str, Array] = field(default_factory=dict)
+    point_data: dict[str, Array] = field(default_factory=dict)
 
     @property
     def dims(self) -> Array:
@@ -45,6 +49,27 @@ class Elements:
 
     def add(self, name: str, members: Array) -> None:
         self.groups[name] = np.concatenate([self.groups.get(name, members[:0]), members])
+
+    def append(self, parts: list[Ragged]) -> list[Array]:
+        """List facets as further elements, which have no data, and give the positions of each part."""
+        ends, loops = len(self.shapes) + offsets_of(np.array([len(part) for part in parts])), Ragged.concatenate(parts)
+        if len(loops):
+            self.shapes = np.append(self.shapes, np.where(loops.lengths == 2, LINE, POLYGON))
+            self.nodes = Ragged.concatenate([self.nodes, loops])
+        return [np.arange(start, stop) for start, stop in pairwise(ends)]
+
+    def add_facets(self, named: dict[str, Ragged]) -> None:
+        for name, members in zip(named, self.append(list(named.values())), strict=True):
+            self.add(name, members)
+
+    def facets(self, among: Array | bool = True) -> tuple[Ragged, Array]:
+        """The facets of the polyhedra, and of the other cells that a mask chooses, and the element of each."""
+        dims, corners = self.dims, self.corners()
+        if dims.max() == 3:
+            return self._faces(corners, among)
+        cells = np.flatnonzero((dims == 2) & among & (corners.lengths > 0))
+        loops = corners.take(cells)
+        return sides(loops), cells[loops.owner]
 
     def tag(self, tags: Array) -> None:
         """Group by one integer an element. A negative one is no tag, nor is 0 except among cells with other tags."""
@@ -59,9 +84,11 @@ class Elements:
             raise MeshError("the mesh has no cells" + (", only points or lines" if len(dims) else ""))
         is_cell = dims == dim
         check_size(int(is_cell.sum()))
-        number, corners = np.cumsum(is_cell) - 1, self._corners()
+        number, corners = np.cumsum(is_cell) - 1, self.corners()
         loops, owner = self._faces(corners) if dim == 3 else (corners.take(np.flatnonzero(is_cell)), is_cell)
         soup = Soup(dim, self.points, loops, number[owner], handed=handed and not len(self.faces))
+        soup.cell_data = {name: values[is_cell[: len(values)]] for name, values in self.cell_data.items()}
+        soup.point_data = dict(self.point_data)
         kept = is_cell.copy()
         for name, members in self.groups.items():
             if len(cells := members[is_cell[members]]):
@@ -74,7 +101,7 @@ class Elements:
             self._drop_high_order_nodes(soup, corners)
         return soup
 
-    def _corners(self) -> Ragged:
+    def corners(self) -> Ragged:
         counts, lengths = _CORNERS[self.shapes], self.nodes.lengths
         if (short := lengths < counts).any():
             bad = short.argmax()
@@ -89,16 +116,16 @@ class Elements:
         counts = np.where(counts > 0, counts, lengths)
         return Ragged.from_lengths(counts, self.nodes.values[ranges(self.nodes.offsets[:-1], counts)])
 
-    def _faces(self, corners: Ragged) -> tuple[Ragged, Array]:
+    def _faces(self, corners: Ragged, among: Array | bool = True) -> tuple[Ragged, Array]:
         faceless = (self.shapes == POLYHEDRON) != (np.bincount(self.face_owner, minlength=len(self.shapes)) > 0)
         if faceless.any():
             raise MeshError(f"element {faceless.argmax()} is a polyhedron with no faces, or has faces and is none")
         parts, owners = [self.faces], [self.face_owner]
-        for code, members in by_value(self.shapes).items():
-            if SHAPES[code].dim == 3 and (sides := SHAPES[code].sides):
-                lengths = np.tile([len(side) for side in sides], len(members))
-                parts.append(Ragged.from_lengths(lengths, corners.table(members)[:, np.concatenate(sides)].ravel()))
-                owners.append(np.repeat(members, len(sides)))
+        for code, members in by_value(np.where(among, self.shapes, POLYHEDRON)).items():
+            if SHAPES[code].dim == 3 and (faces := SHAPES[code].sides):
+                lengths = np.tile([len(face) for face in faces], len(members))
+                parts.append(Ragged.from_lengths(lengths, corners.table(members)[:, np.concatenate(faces)].ravel()))
+                owners.append(np.repeat(members, len(faces)))
         loops, owner = Ragged.concatenate(parts), np.concatenate(owners)
         if (np.diff(owner) >= 0).all():
             return loops, owner
@@ -112,6 +139,7 @@ class Elements:
         number = np.cumsum(keep) - 1
         soup.points, soup.loops = self.points[keep], Ragged(soup.loops.offsets, number[soup.loops.values])
         soup.boundaries = {name: Ragged(rows.offsets, number[rows.values]) for name, rows in soup.boundaries.items()}
+        soup.point_data = {name: values[keep] for name, values in soup.point_data.items()}
         if dropped := int((~keep).sum()):
             soup.repairs["high-order nodes dropped"] = dropped
 
@@ -131,13 +159,18 @@ def join(arrays: Iterable[Array]) -> Array:
 def positions(labels: Array, wanted: Array, what: str, modulus: int = 2**62) -> Array:
     """Where each wanted label stands among a file's labels, which may have gaps. Errors show them `% modulus`."""
     order = np.argsort(labels, kind="stable")
-    known = np.append(labels[order], np.iinfo(np.int64).min)
+    known = labels[order]
     if (twice := known[1:] == known[:-1]).any():
         raise MeshError(f"{what} {np.fmod(known[twice.argmax()], modulus)} is defined twice")
-    found = np.searchsorted(known[:-1], wanted)
-    if (missing := (known[found] != wanted) | (found == len(labels))).any():
+    return order[ranks(known, wanted, what, modulus)]
+
+
+def ranks(known: Array, wanted: Array, what: str, modulus: int) -> Array:
+    """As `positions`, among labels that are sorted."""
+    found = np.searchsorted(known, wanted).clip(max=len(known) - 1)
+    if (missing := known[found] != wanted if len(known) else np.ones(len(wanted), dtype=bool)).any():
         raise MeshError(f"{what} {np.fmod(wanted[missing.argmax()], modulus)} is used but not defined")
-    return order[found]
+    return found
 
 
 def tag_names(names: Iterable[str]) -> list[str]:

@@ -219,7 +219,7 @@ SAMPLES = {
     "typ3": lambda: _text("m.typ3", TYP3, 3),
     "off": lambda: _text("m.off", f"OFF\n# a plate\n12 6 0\n{lines(FLAT)}{lines(QUADS, '4 {row}')}", 2),
     "obj": lambda: _text("m.obj", OBJ, 2, {"côté": 2}, {"near": 3}),
-    "abaqus": lambda: _text("m.inp", ABAQUS, 3, {"the lid": 2}, {"Béton": 2}),
+    "abaqus": lambda: _text("m.inp", ABAQUS, 3, {"the lid": 2}, {"I": 2, "Béton": 2, "I.Béton": 2}),
     "medit": lambda: _text("m.mesh", MEDIT, 2, {"4": 2}),
     "medit binary": lambda: _written("m.meshb", tagged("medit:ref").write, 3, *TAGS),
     "gmsh 2": lambda: _text("m.msh", GMSH2, 2, {"entrée": 2}, {"all": 6, "9": 2}),

@@ -27,7 +27,8 @@ def test_abaqus_instances_are_moved_then_turned(tmp_path):
     (tmp_path / "parts.inp").write_text(ABAQUS.replace("*End Assembly", second + names + "*End Assembly"), "utf-8")
     (tmp_path / "m.inp").write_text("*INCLUDE, INPUT=parts.inp\n*Step\n*Static\n1., 1.\n*End Step\n")
     mesh = read(tmp_path / "m.inp")
-    assert summary(mesh) == (4, 3.75, {"the lid": 2, "ends": 2}, {"Béton": 4, "far": 2})
+    regions = {"Béton": 4} | dict.fromkeys(["I", "J", "I.Béton", "J.Béton", "far"], 2)
+    assert summary(mesh) == (4, 3.75, {"the lid": 2, "ends": 2}, regions)
     assert mesh.centroids[mesh.regions["far"]] == pytest.approx(np.array([[-0.625, 0.25, 3.75], [-0.625, 0.75, 3.75]]))
     assert centres(mesh, "ends") == pytest.approx(np.array([[0, 0.625, 0.75], [-0.625, 1, 3.75]]))
 
