@@ -86,6 +86,11 @@ class Geometry:
         t = self.tangents
         return np.cross(t[:, :, 0], t[:, :, 1]) if self.d == 2 else t[:, ::-1, 0] * [1, -1]
 
+    @cached_property
+    def outward_normals(self) -> Array:
+        """`normals`, turned where they point into the domain."""
+        return self.normals * np.where(self._topology.facet_cells[:, :1] < 0, -1, 1) + 0.0
+
     def coordinates(self, entities: Array, points: Array) -> Array:
         """xi of points with shape (entities, n, dim), with shape (entities, n, d)."""
         return (points - self.anchors[entities, None] - self.shifts[entities, None]) @ self.coaxes[entities].mT

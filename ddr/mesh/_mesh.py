@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from ddr._support.arrays import Array
-from ddr._support.errors import MeshError, integer, positive, unknown
+from ddr._support.errors import MeshError, integer, positive
+from ddr.mesh._facets import Where as Where
 from ddr.mesh._mend._repair import repair, report
+from ddr.mesh._pointwise import moved
 from ddr.mesh._show._info import describe
 from ddr.mesh._show._plot import plot
-from ddr.mesh._soup import Soup, check_size
+from ddr.mesh._size import BYTES_A_CORNER, check_room
+from ddr.mesh._soup import Soup, frozen
 from ddr.mesh._tiling import Tiling
-from ddr.mesh._tiling import Where as Where
 from ddr.mesh._transform._agglomerate import joined, partition
 from ddr.mesh._transform._extrude import extrude
 from ddr.mesh._transform._refine import refine
@@ -48,6 +50,9 @@ class Mesh(Tiling):
         Name to facet indices.
     regions : dict
         Name to cell indices.
+    cell_data, point_data : dict
+        Name to an array with a row a cell, or a row a point: a file's arrays, and any that you add. Each mesh has its
+        own copies, and they follow the transformations.
     repairs : dict
         What was mended to make the mesh, and how often. One warning says the same.
     """
@@ -73,6 +78,7 @@ class Mesh(Tiling):
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the mesh in the format that the extension names: VTU (which keeps names), RF or typ2."""
+        self._whole("write", "write the whole mesh, or the parts together with ddr.write_vtu")
         write_soup(path, self._soup())
 
     @classmethod
@@ -110,6 +116,7 @@ class Mesh(Tiling):
             is the largest ratio of a cell's principal axes of inertia, and `shortest_edge` the least ratio of an edge
             to the diameter of one of its cells.
         """
+        self._whole("info")
         return describe(self)
 
     def plot(self, *, ax: Any = None, slice: tuple[str, float] | None = None) -> Any:
@@ -141,10 +148,11 @@ class Mesh(Tiling):
         Mesh
             A copy with these names beside its own.
         """
-        exterior, named = self._topology.exterior, copy.copy(self)
-        centroids = self._geometry(self.dim - 1).centroids[exterior]
-        found = {name: exterior[select(test, centroids, f"boundary {name!r}")] for name, test in tests.items()}
-        named.boundaries = self.boundaries | found
+        exterior, named = self.facets.on(), copy.copy(self)
+        for name, test in tests.items():
+            named.boundaries[name] = frozen(
+                exterior[self._passing(test, self.facets.centroids[exterior], f"boundary {name!r}")]
+            )
         return named
 
     def with_regions(self, /, **tests: Callable[[Array], Any]) -> "Mesh":
@@ -161,8 +169,8 @@ class Mesh(Tiling):
             A copy with these names beside its own.
         """
         named = copy.copy(self)
-        found = {name: select(test, self.centroids, f"region {name!r}") for name, test in tests.items()}
-        named.regions = self.regions | found
+        for name, test in tests.items():
+            named.regions[name] = frozen(self._passing(test, self.centroids, f"region {name!r}"))
         return named
 
     def without(self, cells: Any, *, boundary: str = "hole") -> "Mesh":
@@ -180,6 +188,7 @@ class Mesh(Tiling):
         Mesh
             The other cells, in their order, with the names that still apply to something.
         """
+        self._whole("without")
         if not isinstance(boundary, str):
             raise ValueError(f"boundary must be a name, got {boundary!r}")
         cut = np.zeros(self.num_cells + 1, dtype=bool)  # the last entry stands for the outside
@@ -210,8 +219,11 @@ class Mesh(Tiling):
         Mesh
             With the same names.
         """
+        self._whole("refined")
         marked = np.arange(self.num_cells) if cells is None else self._cells(cells)
-        check_size(self.num_cells + (2**self.dim - 1) * len(marked))
+        more, corners = 2**self.dim - 1, self._corner_counts()
+        needed = BYTES_A_CORNER["refined"] * (corners.sum() + more * corners[marked].sum())
+        check_room(self.num_cells + more * len(marked), needed)
         return Mesh._from_soup(refine(self, marked)) if len(marked) else copy.copy(self)
 
     def mapped(
@@ -236,18 +248,9 @@ class Mesh(Tiling):
         Mesh
             With the same cells and names.
         """
-        if not callable(function):
-            raise ValueError("the map must be a function of points, such as lambda p: 2 * p")
+        self._whole("mapped")
         soup, mesh = self._soup(), Mesh.__new__(Mesh)
-        moved = function(self.points.T.copy())
-        try:
-            soup.points = np.column_stack([np.broadcast_to(x, len(self.points)) for x in moved]).astype(
-                float, casting="same_kind"
-            )
-            if soup.points.shape != self.points.shape:
-                raise ValueError
-        except (TypeError, ValueError):
-            raise ValueError(f"the map must return {self.dim} real coordinates for each point") from None
+        soup.points = moved(function, self.points)
         mesh._repair(soup, merge, warped, tolerance, expected="warped faces split")
         return mesh
 
@@ -267,6 +270,7 @@ class Mesh(Tiling):
         Mesh
             With the same names. Each new cell keeps the old facets on its boundary.
         """
+        self._whole("agglomerated")
         parts = partition(self, integer("n_cells", n_cells, 1, self.num_cells), integer("seed", seed, 0, 2**31 - 1))
         return Mesh._from_soup(joined(self, parts))
 
@@ -287,12 +291,13 @@ class Mesh(Tiling):
         Mesh
             Named edges become walls, and regions become columns.
         """
+        self._whole("extruded")
         if self.dim != 2:
             raise ValueError("only a 2D mesh can be extruded")
         if np.shape(ends) != (2,) or not all(isinstance(name, str) for name in ends):
             raise ValueError(f"ends must be two names, got {ends!r}")
         count = integer("layers", len(layers) if np.ndim(layers) else layers, 1)
-        check_size(count * self.num_cells)
+        check_room(count * self.num_cells, BYTES_A_CORNER["extruded"] * 6 * count * int(self._corner_counts().sum()))
         levels = np.cumsum(
             [0, *(positive("a layer's thickness", t) for t in (layers if np.ndim(layers) else [1] * count))]
         )
@@ -300,61 +305,11 @@ class Mesh(Tiling):
 
     def _submesh(self, cells: Array) -> "Mesh":
         """Some cells, with the vertices and cells in their old order. Every name stays, even if it is left empty."""
-        soup, topology, cells = self._soup(), self._topology, np.unique(cells)
-        number = np.full(self.num_cells, -1)
-        number[cells] = np.arange(len(cells))
-        kept, facets = number[soup.loop_cell] >= 0, topology.within(self.dim, cells, self.dim - 1)
-        soup.loops, soup.loop_cell = soup.loops.take(kept), number[soup.loop_cell[kept]]
-        soup.boundaries = {
-            name: topology.facet_loops.take(f[np.isin(f, facets)]) for name, f in self.boundaries.items()
-        }
-        soup.regions = {name: number[members][number[members] >= 0] for name, members in self.regions.items()}
-        return Mesh._from_soup(soup.compact())
-
-    def _cells(self, which: Any) -> Array:
-        """The cells that a test, a region's name, indices or a mask choose, ascending."""
-        if callable(which):
-            return select(which, self.centroids, "the test of cells")
-        if isinstance(which, str):
-            if which not in self.regions:
-                raise unknown("region", which, self.regions)
-            return self.regions[which]
-        chosen = np.atleast_1d(list(which) if isinstance(which, set | frozenset) else which)
-        if chosen.dtype == bool and chosen.shape == (self.num_cells,):
-            return np.flatnonzero(chosen)
-        if chosen.size and (chosen.dtype.kind not in "iu" or chosen.ndim != 1):
-            raise ValueError("choose cells by a function of points, a region's name, indices or one truth value a cell")
-        if (outside := (chosen < 0) | (chosen >= self.num_cells)).any():
-            raise ValueError(f"cell {chosen[outside][0]} is out of the range 0 to {self.num_cells - 1}")
-        return np.unique(chosen).astype(np.int64)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_locator"} | {"_geometries": {}}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        self.points.flags.writeable = False
-
-    def __copy__(self) -> "Mesh":
-        """A copy to rename, which shares the topology and the geometry."""
-        twin = Mesh.__new__(Mesh)
-        twin.__dict__.update(self.__dict__)
-        return twin
+        return Mesh._from_soup(self._soup_of(cells))
 
     def __repr__(self) -> str:
         names = "".join(
             f", {kind}={list(getattr(self, kind))}" for kind in ("boundaries", "regions") if getattr(self, kind)
         )
+        names += ", one process's part" if self._topology.shared else ""
         return f"Mesh(dim={self.dim}, cells={self.num_cells}, h={self.h:.3g}{names})"
-
-
-def select(test: Callable[[Array], Any], centroids: Array, what: str) -> Array:
-    """The rows of `centroids` that pass a user's test."""
-    if not callable(test):
-        raise ValueError(f"{what} must be a function of points, such as lambda p: p[0] < 0.5")
-    chosen = np.asarray(test(centroids.T))
-    if chosen.dtype != bool or chosen.shape not in ((), (len(centroids),)):
-        raise ValueError(f"{what} must give one truth value a point, got {chosen.dtype} with shape {chosen.shape}")
-    if not chosen.any():
-        raise ValueError(f"{what} holds at no centroid")
-    return np.flatnonzero(np.broadcast_to(chosen, len(centroids)))

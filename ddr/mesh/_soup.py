@@ -17,6 +17,17 @@ def check_size(cells: int) -> None:
         raise MeshError(f"a mesh may have at most {MAX_CELLS:,} cells; this one would have {cells:,}")
 
 
+def frozen(array: Array) -> Array:
+    """A view that cannot be written to."""
+    view = np.asarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+def rows_of(data: dict[str, Array], rows: Array) -> dict[str, Array]:
+    return {name: values[rows] for name, values in data.items()}
+
+
 def roundoff(points: Array) -> float:
     """The error that a few operations leave in a coordinate."""
     return float(16 * np.spacing(abs(points).max()))
@@ -159,13 +170,56 @@ class Soup:
 
     def renumbered(self, number: Array, points: Array) -> "Soup":
         """The same loops on other points: vertex v becomes number[v]."""
-        loops, *named = (Ragged(r.offsets, number[r.values]) for r in (self.loops, *self.boundaries.values()))
-        return replace(self, points=points, loops=loops, boundaries=dict(zip(self.boundaries, named, strict=True)))
+        loops, walls, *named = (
+            Ragged(r.offsets, number[r.values]) for r in (self.loops, self.walls, *self.boundaries.values())
+        )
+        boundaries = dict(zip(self.boundaries, named, strict=True))
+        return replace(self, points=points, loops=loops, walls=walls, boundaries=boundaries)
+
+    def with_points(self, points: Array, sources: Ragged, weights: Array) -> "Soup":
+        """With more points, whose data are weighted means of some old points'; labels are those of the heaviest."""
+        data, starts = dict(self.point_data), sources.offsets[:-1]
+        for name, values in data.items() if len(points) else ():
+            new = values[sources.values[np.lexsort([-weights, sources.owner])[starts]]]
+            if values.dtype.kind in "fc":
+                with np.errstate(invalid="ignore"):
+                    new += np.add.reduceat(((values[sources.values] - new[sources.owner]).T * weights).T, starts)
+            data[name] = np.concatenate([values, new])
+        return replace(self, points=np.vstack([self.points, points]), point_data=data)
+
+    def with_points_between(self, tails: Array, heads: Array, shares: Array) -> "Soup":
+        """With a point on each of some segments, at a share of the way."""
+        points = self.points[tails] + shares[:, None] * (self.points[heads] - self.points[tails])
+        ends = Ragged.from_rows(np.column_stack([tails, heads]))
+        return self.with_points(points, ends, np.column_stack([1 - shares, shares]).ravel())
+
+    def of_cells(self, kept: Array) -> "Soup":
+        """Only the cells of a mask, in their order. Every name stays."""
+        number, loops = np.cumsum(kept) - 1, kept[self.loop_cell]
+        return replace(
+            self,
+            loops=self.loops.take(loops),
+            loop_cell=number[self.loop_cell[loops]],
+            regions={name: number[cells[kept[cells]]] for name, cells in self.regions.items()},
+            cell_data=rows_of(self.cell_data, kept),
+        )
 
     def compact(self) -> "Soup":
         """Without the points that no cell uses; the others keep their order."""
         used = np.bincount(self.loops.values, minlength=len(self.points)) > 0
-        return self if used.all() else self.renumbered(np.where(used, np.cumsum(used) - 1, -1), self.points[used])
+        if used.all():
+            return self
+        soup = self.renumbered(np.where(used, np.cumsum(used) - 1, -1), self.points[used])
+        return replace(soup, point_data=rows_of(self.point_data, used))
+
+    def check_data(self) -> None:
+        for kind, data, count in (
+            ("cell", self.cell_data, self.num_cells),
+            ("point", self.point_data, len(self.points)),
+        ):
+            for name, values in data.items():
+                if values.shape[:1] != (count,):
+                    raise MeshError(f"{kind}_data[{name!r}] has shape {values.shape}, but needs {count} rows")
 
     def check(self) -> None:
         """Refuse what no repair can mend."""
@@ -192,6 +246,7 @@ class Soup:
             raise MeshError(f"cell {faces.argmin()} has no faces")
         if not 1e-50 < (size := abs(points).max()) < 1e50 and size:
             raise MeshError(f"coordinates reach {size:.3g}; scale the mesh to between 1e-50 and 1e50")
-        for name, facets in self.boundaries.items():
+        self.check_data()
+        for name, facets in [*self.boundaries.items(), ("wall", self.walls)]:
             if (outside := (facets.values < 0) | (facets.values >= len(points))).any():
                 raise MeshError(f"boundary {name!r} uses vertex {facets.values[outside][0]}, which does not exist")

@@ -1,21 +1,22 @@
 """Connected cells with their geometry and names: all that can be asked of a mesh without making another."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, Self
 
 import numpy as np
 
 from ddr._support.arrays import Array
 from ddr._support.errors import MeshError, unknown
+from ddr.mesh._facets import Facets, Where
 from ddr.mesh._geometry import Geometry
+from ddr.mesh._pointwise import passing
 from ddr.mesh._search._locate import Locator
-from ddr.mesh._soup import Soup
-from ddr.mesh._topology import Topology
-
-Where: TypeAlias = str | Iterable[str] | None
+from ddr.mesh._soup import Soup, frozen
+from ddr.mesh._topology import Topology, restored
 
 _CHUNK = 2**15  # points located at a time
+_LAYOUT = 1  # of pickles; those of the first release have no number
 
 
 class Tiling:
@@ -28,13 +29,14 @@ class Tiling:
         self._topology = Topology(soup)
         self._geometries: dict[int, Geometry] = {}
         self._geometry(self.dim)
-        self.regions = {name: np.unique(cells) for name, cells in soup.regions.items()}
+        self.regions = {name: frozen(np.unique(cells)) for name, cells in soup.regions.items()}
         self.boundaries: dict[str, Array] = {}
         for name, loops in soup.boundaries.items():
             facets = self._topology.find_facets(loops)
             if (facets < 0).any():
                 raise MeshError(f"boundary {name!r} lists {loops[int(facets.argmin())].tolist()}, which is no facet")
-            self.boundaries[name] = np.unique(facets)
+            self.boundaries[name] = frozen(np.unique(facets))
+        self.cell_data, self.point_data = _copied(soup.cell_data), _copied(soup.point_data)
 
     def _soup(self) -> Soup:
         """The mesh as loops, which face out of their cells."""
@@ -43,7 +45,31 @@ class Tiling:
             faces = topology.closure(3, 2)
             loops, cell_of = loops.take(faces.values).reversed(topology.incidence[3].data < 0), faces.owner
         boundaries = {name: topology.facet_loops.take(facets) for name, facets in self.boundaries.items()}
-        return Soup(self.dim, self.points, loops, cell_of, boundaries, dict(self.regions))
+        soup = Soup(
+            self.dim,
+            self.points,
+            loops,
+            cell_of,
+            boundaries,
+            {name: np.asarray(cells) for name, cells in self.regions.items()},
+        )
+        soup.cell_data, soup.point_data = (
+            {name: np.asarray(values) for name, values in data.items()} for data in (self.cell_data, self.point_data)
+        )
+        soup.check_data()
+        return soup
+
+    def _soup_of(self, cells: Array) -> Soup:
+        """Some of the cells as loops."""
+        soup, topology = self._soup(), self._topology
+        facets = topology.within(self.dim, cells, self.dim - 1)
+        soup.boundaries = {name: soup.boundaries[name].take(np.isin(f, facets)) for name, f in self.boundaries.items()}
+        return soup.of_cells(np.bincount(cells, minlength=self.num_cells) > 0).compact()
+
+    def _corner_counts(self) -> Array:
+        """The length of each cell's loops together."""
+        lengths = self._topology.polygons.lengths
+        return lengths if self.dim == 2 else abs(self._topology.incidence[3]) @ lengths
 
     def _geometry(self, d: int) -> Geometry:
         if d not in self._geometries:
@@ -74,15 +100,57 @@ class Tiling:
         """The centroid of each cell, with shape (num_cells, dim)."""
         return self._geometry(self.dim).centroids.copy()
 
+    @property
+    def cell_measures(self) -> Array:
+        """The area or the volume of each cell; read-only."""
+        return frozen(self._geometry(self.dim).measures)
+
+    @property
+    def cell_diameters(self) -> Array:
+        """The diameter of each cell; read-only."""
+        return frozen(self._geometry(self.dim).diameters)
+
+    @property
+    def facets(self) -> Facets:
+        """The edges in 2D, or the faces in 3D: `centroids`, `measures`, `normals`, `cells`, `of_cells` and `on`."""
+        return Facets(self._topology, self._geometry, self.boundaries)
+
+    @property
+    def _boundary_measure(self) -> float:
+        return float(self.facets.measures[self.facets.on()].sum())
+
     def _facets(self, where: Where) -> Array:
-        """The facets of one or several named boundaries. None is the whole boundary, as is "boundary" if it is free."""
-        if where is None or (isinstance(where, str) and where == "boundary" and where not in self.boundaries):
-            return self._topology.exterior
-        if isinstance(where, str) or not isinstance(where, Iterable):
-            if where not in self.boundaries:
-                raise unknown("boundary", where, dict.fromkeys([*self.boundaries, "boundary"]))
-            return self.boundaries[where]
-        return np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *map(self._facets, where)]))
+        return self.facets.on(where)
+
+    def _cells(self, which: Any) -> Array:
+        """The cells that a test, a region's name, indices or a mask choose, ascending."""
+        if callable(which):
+            return self._passing(which, self.centroids, "the test of cells")
+        if isinstance(which, str):
+            if which not in self.regions:
+                raise unknown("region", which, self.regions)
+            return self.regions[which]
+        chosen = np.atleast_1d(list(which) if isinstance(which, set | frozenset) else which)
+        if chosen.dtype == bool and chosen.shape == (self.num_cells,):
+            return np.flatnonzero(chosen)
+        if chosen.size and (chosen.dtype.kind not in "iu" or chosen.ndim != 1):
+            raise ValueError("choose cells by a function of points, a region's name, indices or one truth value a cell")
+        if (outside := (chosen < 0) | (chosen >= self.num_cells)).any():
+            raise ValueError(f"cell {chosen[outside][0]} is out of the range 0 to {self.num_cells - 1}")
+        return np.unique(chosen).astype(np.int64)
+
+    def _passing(self, test: Callable[[Array], Any], centroids: Array, what: str) -> Array:
+        """The rows that pass a user's test. On a distributed mesh, it sees the centroids of all the processes."""
+        ranks = self._topology.part.ranks
+        parts = ranks.gather(centroids)
+        if not len(chosen := passing(test, np.concatenate(parts), what)):
+            raise ValueError(f"{what} holds at no centroid")
+        chosen -= sum(map(len, parts[: ranks.rank]))
+        return chosen[(chosen >= 0) & (chosen < len(centroids))]
+
+    def _whole(self, method: str, advice: str = "call it on the whole mesh, before ddr.distribute") -> None:
+        if self._topology.shared:
+            raise ValueError(f"{method} would take one process's part for the whole mesh: {advice}")
 
     def _locate(self, points: Array) -> Array:
         """The cell of each of `points`, with shape (dim, n): -1 outside, and either cell for a point on a facet."""
@@ -95,3 +163,31 @@ class Tiling:
                 np.ascontiguousarray(points[:, start : start + _CHUNK].T)
             )
         return cells
+
+    def __getstate__(self) -> dict[str, Any]:
+        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return {"version": _LAYOUT, "attributes": public, "topology": self._topology.arrays()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_topology" in state:  # the first release stored its attributes
+            vars(self).update({"cell_data": {}, "point_data": {}} | state)
+        elif state["version"] > _LAYOUT:
+            raise ValueError(f"this mesh was pickled by a later ddr, in layout {state['version']}; upgrade to open it")
+        else:
+            vars(self).update(state["attributes"], _topology=restored(state["topology"]), _geometries={})
+        self.points.flags.writeable = False
+        self.boundaries, self.regions = (
+            {name: frozen(members) for name, members in names.items()} for names in (self.boundaries, self.regions)
+        )
+
+    def __copy__(self) -> Self:
+        """A copy to rename, which shares the topology and the geometry."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        twin.boundaries, twin.regions, twin.repairs = dict(self.boundaries), dict(self.regions), dict(self.repairs)
+        twin.cell_data, twin.point_data = _copied(self.cell_data), _copied(self.point_data)
+        return twin
+
+
+def _copied(data: dict[str, Array]) -> dict[str, Array]:
+    return {name: np.array(values) for name, values in data.items()}

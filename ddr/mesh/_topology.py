@@ -2,6 +2,7 @@
 
 from functools import cached_property
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from scipy import sparse
@@ -137,6 +138,18 @@ class Topology:
         """The facets with one cell."""
         return np.flatnonzero(self.facet_cells.min(axis=1) < 0)
 
+    @cached_property
+    def inner_first(self) -> Array:
+        """`facet_cells`, with the outside second."""
+        return np.where(self.facet_cells[:, :1] < 0, self.facet_cells[:, ::-1], self.facet_cells)
+
+    @cached_property
+    def outward_incidence(self) -> Sparse:
+        """That of the cells, with the facets of the boundary turned to point out."""
+        signs = self.incidence[self.dim].copy()
+        signs.data[self.facet_cells[signs.indices, 0] < 0] = 1
+        return signs
+
     @property
     def facet_loops(self) -> Ragged:
         return self.polygons if self.dim == 3 else Ragged.from_rows(self.edges)
@@ -149,9 +162,16 @@ class Topology:
     def _facet_keys(self) -> Array:
         return self.facet_loops.fingerprints()
 
-    def __getstate__(self) -> dict[str, object]:
-        kept = ("dim", "counts", "edges", "polygons", "incidence")
-        return {name: getattr(self, name) for name in kept} | {"_closures": {}}
+    def arrays(self) -> dict[str, Any]:
+        """All that it holds, as plain arrays."""
+        if self.shared:
+            raise ValueError("cannot pickle one process's part of a mesh: pickle the whole mesh, or use ddr.write_vtu")
+        signs = {d: (array.indptr, array.indices, array.data) for d, array in self.incidence.items()}
+        loops = self.polygons.offsets, self.polygons.values
+        return {"counts": self.counts, "edges": self.edges, "polygons": loops, "incidence": signs}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restored, (self.arrays(),)
 
     def _check_cells(self) -> None:
         cells, noun = self.incidence[self.dim], "face" if self.dim == 3 else "edge"
@@ -170,6 +190,23 @@ class Topology:
             euler = self.closure(3, 0).lengths - self.closure(3, 1).lengths + self.closure(3, 2).lengths
             if (euler != 2).any():
                 raise MeshError(f"cell {(euler != 2).argmax()} has a handle or touches itself; split it in two")
+
+
+# Objects that shared a topology when they were pickled together come back with the same arrays, and share it again.
+_RESTORED: WeakValueDictionary[int, Topology] = WeakValueDictionary()
+
+
+def restored(arrays: dict[str, Any]) -> Topology:
+    """The inverse of `Topology.arrays`."""
+    if (topology := _RESTORED.get(id(arrays["edges"]))) is None:
+        topology = _RESTORED[id(arrays["edges"])] = Topology.__new__(Topology)
+        topology.counts = counts = arrays["counts"]
+        topology.edges = arrays["edges"]
+        topology.dim, topology.polygons, topology._closures = len(counts) - 1, Ragged(*arrays["polygons"]), {}
+        topology.incidence = {
+            d: sparse.csr_array(parts[::-1], (counts[d], counts[d - 1])) for d, parts in arrays["incidence"].items()
+        }
+    return topology
 
 
 def _signed(offsets: Array, columns: Array, signs: Array, width: int) -> Sparse:

@@ -31,7 +31,7 @@ class Maps:
     def __init__(self, mesh: Tiling, cell: Reference, corners: Array, nodes: Array | None = None, degree: int = 1):
         nodes = mesh.points[corners] if nodes is None else nodes
         self.cell, self.corners, self.degree, self.origins = cell, corners, degree, nodes[:, 0]
-        self.count, self._roundoff = len(corners), roundoff(nodes)
+        self.count, self.nodes, self._roundoff = len(corners), nodes, roundoff(nodes)
         self.coefficients = cell.interpolation(degree) @ (nodes - nodes[:, :1])
         bends = abs(self.coefficients[:, cell.exponents(degree).sum(axis=1) > 1])
         self.affine = bool((bends <= self._roundoff).all())

@@ -15,10 +15,11 @@ from ddr.mesh._curved._gmsh_nodes import cell_nodes
 from ddr.mesh._curved._maps import Frame, Maps
 from ddr.mesh._generate._families import box, simplex
 from ddr.mesh._mesh import Mesh
+from ddr.mesh._pointwise import moved
 from ddr.mesh._show._plot import plot
 from ddr.mesh._soup import Soup
 from ddr.mesh.formats import naming, soup_from_meshio
-from ddr.polynomials._reference import Reference
+from ddr.polynomials._reference import Reference, reference
 
 _MOST = 4  # the highest degree of a map
 _TILES = 4000  # about how many straight cells stand for the curved ones in a picture
@@ -27,8 +28,9 @@ _TILES = 4000  # about how many straight cells stand for the curved ones in a pi
 class CurvedMesh(Mesh):
     """Triangles, quadrilaterals, tetrahedra or hexahedra, each the image of a reference cell under a polynomial map.
 
-    `ddr.schemes.hdg` solves on the curved cells. Other schemes, and files, see the straight cells with the same
-    corners. Name boundaries and regions as on any mesh; refine or cut the mesh before it is curved.
+    `ddr.schemes.hdg` solves on the curved cells. Other schemes, files, and the arrays of cells and facets see the
+    straight cells with the same corners. Name boundaries and regions as on any mesh; refine or cut the mesh before
+    it is curved.
 
     Parameters
     ----------
@@ -63,7 +65,7 @@ class CurvedMesh(Mesh):
         flat = points.reshape(-1, mesh.dim).T
         flat = flat.clip(mesh.points.min(axis=0)[:, None], mesh.points.max(axis=0)[:, None]) if maps.affine else flat
         with np.errstate(all="ignore"):
-            nodes = np.column_stack([np.broadcast_to(x, flat.shape[1]) for x in function(flat.copy())])
+            nodes = moved(function, flat.T)
         if (bad := ~np.isfinite(nodes).all(axis=1)).any():
             raise MeshError(f"the map is not finite at ({', '.join(f'{x:.6g}' for x in flat[:, bad.argmax()])})")
         self._bend(maps.cell, degree, nodes.reshape(points.shape))
@@ -109,6 +111,13 @@ class CurvedMesh(Mesh):
         return float(self._maps.measures.sum())
 
     @property
+    def _boundary_measure(self) -> float:
+        maps = self._maps
+        points, weights = maps.cell.facet.rule(4 * self.dim * self.degree)
+        normals = maps.on_sides(maps.sides[maps.sides[:, 0] == maps.sides[:, 1], 0], points)[1]
+        return float((np.linalg.norm(normals, axis=-1) @ weights).sum())
+
+    @property
     def _locator(self) -> Any:
         return self._maps
 
@@ -152,10 +161,19 @@ class CurvedMesh(Mesh):
 
     without = refined = mapped = agglomerated = extruded = _reshaped
 
-    def __copy__(self) -> "CurvedMesh":
-        twin = CurvedMesh.__new__(CurvedMesh)
-        vars(twin).update(vars(self))
-        return twin
+    def __getstate__(self) -> dict[str, Any]:
+        maps = self._maps
+        return super().__getstate__() | {"maps": (maps.cell.simplex, maps.corners, maps.nodes)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "maps" in state:
+            simplex, corners, nodes = state["maps"]
+        else:  # the first release stored the coefficients
+            old = self._maps
+            simplex, corners = old.cell.simplex, old.corners
+            nodes = Frame(old, np.arange(len(corners)), old.cell.lattice(self.degree)).points
+        self._maps = Maps(self, reference(self.dim, simplex), corners, nodes, self.degree)
 
     def __repr__(self) -> str:
         return f"Curved{super().__repr__()[:-1]}, degree={self.degree})"

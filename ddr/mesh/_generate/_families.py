@@ -12,7 +12,8 @@ from ddr._support.errors import integer, positive, unknown
 from ddr._support.progress import track
 from ddr.mesh._generate._voronoi import Diagram
 from ddr.mesh._mesh import Mesh
-from ddr.mesh._soup import Soup, check_size
+from ddr.mesh._size import BYTES_A_CELL, check_room
+from ddr.mesh._soup import Soup, frozen
 
 Counts: TypeAlias = int | Sequence[int]
 
@@ -39,6 +40,7 @@ def grid(*lines: Any) -> Mesh:
     """
     if len(lines) not in _BOX:
         raise ValueError(f"a grid takes the lines of 2 or 3 axes, got {len(lines)}")
+    _check_room([max(np.size(line) - 1, 0) for line in lines], "box")
     return _lattice(lines, _BOX[len(lines)])
 
 
@@ -62,7 +64,7 @@ def box(n: Counts, dim: int | None = None, *, bounds: Any = None, grading: Any =
     Mesh
         With the boundaries left and right (x), front and back (y, in 3D), bottom and top (the last axis).
     """
-    counts, bounds = _extent(n, dim, bounds)
+    counts, bounds = _extent(n, dim, bounds, "box")
     return grid(*_lines(counts, bounds, grading))
 
 
@@ -71,8 +73,7 @@ def simplex(n: Counts, dim: int | None = None, *, bounds: Any = None, grading: A
 
     The parameters and the names of the sides are those of `box`.
     """
-    counts, bounds = _extent(n, dim, bounds)
-    check_size(prod(counts) * factorial(len(counts)))
+    counts, bounds = _extent(n, dim, bounds, "simplex")
     paths = [np.cumsum([0, *(2**axis for axis in axes)]) for axes in permutations(range(len(counts)))]
     return _lattice(_lines(counts, bounds, grading), [list(combinations(path, 3)) for path in paths])
 
@@ -94,7 +95,7 @@ def voronoi(n: Counts, dim: int | None = None, seed: int = 0, *, lloyd: int = 3,
     Mesh
         Convex cells with flat faces, and the sides named as in `box`.
     """
-    counts, bounds = _extent(n, dim, bounds)
+    counts, bounds = _extent(n, dim, bounds, "voronoi")
     random, sizes = np.random.default_rng(integer("seed", seed, 0)), np.array(counts, dtype=float)
     seeds = _nodes([np.arange(count) for count in counts])
     seeds += random.uniform(0.1, 0.9, seeds.shape)
@@ -109,7 +110,7 @@ def hexagonal(n: Counts, *, bounds: Any = None) -> Mesh:
 
     The parameters and the names of the sides are those of `box`.
     """
-    counts, bounds = _extent(n, 2, bounds)
+    counts, bounds = _extent(n, 2, bounds, "voronoi")
     column, row = _nodes([np.arange(count) for count in counts]).T
     spacing = np.array([1, np.sqrt(3) / 2])
     seeds = np.column_stack([column + 0.25 + row % 2 / 2, row + 0.5]) * spacing
@@ -133,13 +134,13 @@ def generate(spec: str, dim: int | None = None) -> Mesh:
     return hexagonal(int(n))
 
 
-def _extent(n: Any, dim: int | None, bounds: Any) -> tuple[list[int], Array]:
+def _extent(n: Any, dim: int | None, bounds: Any, family: str) -> tuple[list[int], Array]:
     """The checked number of cells and the interval along each axis."""
     if dim is None:
         dim = next((len(given) for given in (n, bounds) if isinstance(given, list | tuple | np.ndarray)), 3)
     dim = integer("dim", dim, 2, 3)
     counts = [integer("n", count, 1) for count in _per_axis("n", n, dim)]
-    check_size(prod(counts))
+    _check_room(counts, family)
     try:
         intervals = np.array([(0, 1)] * dim if bounds is None else bounds, dtype=float)
     except (TypeError, ValueError):
@@ -147,6 +148,11 @@ def _extent(n: Any, dim: int | None, bounds: Any) -> tuple[list[int], Array]:
     if intervals.shape != (dim, 2) or not np.isfinite(intervals).all() or (np.diff(intervals) <= 0).any():
         raise ValueError(f"bounds must be {dim} pairs (low, high) with low < high, got {bounds!r}")
     return counts, intervals
+
+
+def _check_room(counts: list[int], family: str) -> None:
+    cells = prod(counts) * (factorial(len(counts)) if family == "simplex" else 1)
+    check_room(cells, cells * BYTES_A_CELL[family][len(counts)])
 
 
 def _per_axis(name: str, value: Any, dim: int) -> list[Any]:
@@ -183,7 +189,6 @@ def _lattice(lines: Sequence[Any], pattern: Any) -> Mesh:
     for axis, line in zip("xyz", lines, strict=False):
         if line.ndim != 1 or len(line) < 2 or not np.isfinite(line).all() or (np.diff(line) <= 0).any():
             raise ValueError(f"the grid lines along {axis} must be at least two finite, increasing numbers")
-    check_size(prod(len(line) - 1 for line in lines))
     strides = np.cumprod([1, *map(len, lines[:-1])])
     origins = _nodes([np.arange(len(line) - 1) for line in lines]).astype(np.int64) @ strides
     corners = _nodes([np.arange(2)] * len(lines)).astype(np.int64) @ strides
@@ -205,5 +210,7 @@ def _with_sides(soup: Soup) -> Mesh:
     loops = mesh._topology.facet_loops.take(exterior)
     walls = np.column_stack([mesh.points.min(axis=0), mesh.points.max(axis=0)])
     on = np.logical_and.reduceat(mesh.points[loops.values, :, None] == walls, loops.offsets[:-1])
-    mesh.boundaries = {name: exterior[at] for name, at in zip(_SIDES[mesh.dim], on.reshape(len(on), -1).T, strict=True)}
+    mesh.boundaries = {
+        name: frozen(exterior[at]) for name, at in zip(_SIDES[mesh.dim], on.reshape(len(on), -1).T, strict=True)
+    }
     return mesh

@@ -75,9 +75,9 @@ def _in_plane(soup: Soup, used: Array, noise: float, rounding: float) -> Soup:
     spans = np.ptp(points, axis=0)
     axis = 2 - int(spans[::-1].argmin())
     if spans[axis] <= min(noise, 1e-3 * np.median(spans)):
-        return replace(soup, points=np.delete(soup.points, axis, axis=1)).counting(
-            f"constant {'xyz'[axis]} column dropped", 1
-        )
+        soup = replace(soup, points=np.delete(soup.points, axis, axis=1))
+        # Most formats can only write a plane mesh with z = 0.
+        return soup.counting(f"constant {'xyz'[axis]} column dropped", axis < 2 or abs(points[:, 2]).max() > noise)
     spokes = points - points.mean(axis=0)
     normal = np.linalg.svd(spokes, full_matrices=False)[2][-1]
     if (heights := abs(spokes @ normal)).max() > min(rounding, 1e-3 * spans.max()):

@@ -1,7 +1,5 @@
 """Faces that are not flat become triangles, since the complex is exact only on flat faces."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ddr._support.arrays import Array, Ragged
@@ -92,5 +90,6 @@ def in_triangles(soup: Soup, faces: Ragged, centred: Array) -> Soup:
     face = find(faces.fingerprints(), soup.loops.fingerprints())
     old = np.flatnonzero(face >= 0)
     tiles = tiles.take(face[old] + len(faces) * fanned[face[old]])
-    soup = replace(soup, points=np.vstack([points, centres[fanned]]))
+    rings = faces.take(fanned)
+    soup = soup.with_points(centres[fanned], rings, 1 / rings.lengths[rings.owner])
     return soup.replacing(old[tiles.owner], Ragged.from_rows(tiles.values))

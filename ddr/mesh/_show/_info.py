@@ -18,6 +18,7 @@ def describe(mesh: Tiling) -> dict[str, Any]:
         "boundary_facets": len(topology.exterior),
         "components": int(components(mesh.num_cells, *pairs[pairs.min(axis=1) >= 0].T).max()) + 1,
         "measure": mesh.measure,
+        "boundary_measure": mesh._boundary_measure,
         "h": mesh.h,
         "bounds": np.column_stack([mesh.points.min(axis=0), mesh.points.max(axis=0)]).tolist(),
         "boundaries": {name: len(facets) for name, facets in mesh.boundaries.items()},

@@ -84,4 +84,20 @@ def joined(mesh: Tiling, parts: Array) -> Soup:
         steps, _ = cycles(owners, tails, loops.values[1::2])
         loops, owners = Ragged(steps.offsets, tails[steps.values]), np.arange(len(steps))
     regions = {name: parts[cells] for name, cells in mesh.regions.items()}
-    return replace(mesh._soup(), loops=loops, loop_cell=owners, regions=regions).compact()
+    soup = mesh._soup()
+    data = {name: _pooled(values, parts, mesh.cell_measures) for name, values in soup.cell_data.items()}
+    return replace(soup, loops=loops, loop_cell=owners, regions=regions, cell_data=data).compact()
+
+
+def _pooled(values: Array, parts: Array, measures: Array) -> Array:
+    """The mean over each part; of labels, the one that fills most of it."""
+    first = np.unique(parts, return_index=True)[1]
+    if values.dtype.kind in "fc":
+        means, shares = values[first], measures / np.bincount(parts, measures)[parts]
+        with np.errstate(invalid="ignore"):
+            np.add.at(means, parts, ((values - means[parts]).T * shares).T)
+        return means
+    labels = np.unique(values.astype(str) if values.dtype == object else values, axis=0, return_inverse=True)[1].ravel()
+    same = np.unique(parts.astype(np.int64) << 32 | labels, return_inverse=True)[1]
+    order = np.lexsort([-np.bincount(same, measures)[same], parts])
+    return values[order[np.searchsorted(parts[order], np.arange(len(first)))]]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ddr._support.arrays import Array, Ragged
-from ddr.mesh._soup import Soup, sides
+from ddr.mesh._soup import Soup, rows_of, sides
 from ddr.mesh._tiling import Tiling
 
 
@@ -25,6 +25,9 @@ def extrude(mesh: Tiling, levels: Array, ends: tuple[str, str]) -> Soup:
         boundaries[name] = Ragged.concatenate([boundaries.get(name, Ragged.from_rows([])), raised(flat.loops, level)])
     points = np.column_stack([np.tile(mesh.points, (len(levels), 1)), np.repeat(levels, size)])
     regions = {name: (cells + mesh.num_cells * layers).ravel() for name, cells in mesh.regions.items()}
-    return Soup(
+    soup = Soup(
         3, points, raised(prisms, layers), (owners[order] + mesh.num_cells * layers).ravel(), boundaries, regions
     )
+    soup.cell_data = rows_of(flat.cell_data, np.arange(soup.num_cells) % mesh.num_cells)
+    soup.point_data = rows_of(flat.point_data, np.arange(len(points)) % size)
+    return soup

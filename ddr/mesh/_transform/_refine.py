@@ -11,7 +11,7 @@ from ddr._support.arrays import Array, Ragged
 from ddr.mesh._mend._hanging import with_nodes
 from ddr.mesh._mend._warped import flattened, in_triangles
 from ddr.mesh._polygons import area_vectors, components, cycles, dot, filtered, triangulate, unit
-from ddr.mesh._soup import Soup, edge_keys, find, roundoff
+from ddr.mesh._soup import Soup, edge_keys, find, roundoff, rows_of
 from ddr.mesh._tiling import Tiling
 
 _ATTEMPTS = 10
@@ -49,6 +49,7 @@ def refine(mesh: Tiling, marked: Array) -> Soup:
     else:
         raise ValueError(f"cell {marked[whole[0]]} is too far from convex to be cut into valid cells")
     soup.regions = {name: np.flatnonzero(np.isin(parents, cells)) for name, cells in mesh.regions.items()}
+    soup.cell_data = rows_of(soup.cell_data, parents)
     return flattened(soup)
 
 
@@ -161,10 +162,9 @@ def _cut(soup: Soup, plane: Array, origins: Array, normals: Array, slack: Array)
     tails = np.flatnonzero(np.sign(above) * np.sign(above[loops.following]) < 0)
     keys, first = np.unique(edge_keys(loops.values[tails], loops.values[loops.following[tails]]), return_index=True)
     tails, heads = tails[first], loops.following[tails[first]]
-    start, end = soup.points[loops.values[tails]], soup.points[loops.values[heads]]
-    nodes = start + (above[tails] / (above[tails] - above[heads]))[:, None] * (end - start)
     numbers = Ragged(np.arange(len(keys) + 1), len(soup.points) + np.arange(len(keys)))
-    soup = with_nodes(replace(soup, points=np.vstack([soup.points, nodes])), keys, numbers)
+    shares = above[tails] / (above[tails] - above[heads])
+    soup = with_nodes(soup.with_points_between(loops.values[tails], loops.values[heads], shares), keys, numbers)
     # Two polygons where it crosses one.
     active, loops, above = heights(soup)
     starts = loops.offsets[:-1]
