@@ -16,7 +16,7 @@ def distribute(mesh: Mesh) -> Mesh:
 
     On the part, `DDR` builds the complex of these cells alone, and `stokes`, `navier_stokes` and `magnetostatics` solve
     the whole problem together. Errors, norms, integrals and fluxes are those of the whole mesh, so every process must
-    ask for them. From this call on, an exception that one process does not catch stops them all.
+    ask for them. From this call on, a process that fails, or exits while the others need it, stops them all.
 
     Parameters
     ----------

@@ -1,9 +1,10 @@
 """Starting under mpiexec, and stopping all processes when one fails."""
 
+import atexit
 import os
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
@@ -28,15 +29,49 @@ def extra(module: str) -> Any:
         raise ValueError(f"this needs the extra 'mpi' (on Debian: make mpi), but: {error}") from None
 
 
+class _Watchful(Ranks):
+    """Ranks that fail rather than wait for a process that has ended, which no hook for exceptions sees.
+
+    A process that ends tells the next one. That is harmless unless the next then starts a collective call.
+    """
+
+    def __init__(self, comm: Any) -> None:
+        super().__init__(comm)
+        self._mpi = MPI = extra("mpi4py.MPI")
+        self._previous, self._present = (self.rank - 1) % self.size, True
+        self._farewell = comm.Irecv([None, MPI.BYTE], self._previous)
+        atexit.register(self._leave)
+        MPI.COMM_SELF.Set_attr(MPI.Comm.Create_keyval(delete_fn=self._leave), None)  # a call of MPI.Finalize deletes it
+
+    def _leave(self, *_: object) -> None:
+        if self._present:
+            self._present = False
+            self.comm.Isend([None, self._mpi.BYTE], (self.rank + 1) % self.size).Free()
+            if self._farewell:
+                self._farewell.Free()
+
+    def _meet(self) -> None:
+        if not self._farewell or self._mpi.Request.Waitany([self._farewell, self.comm.Ibarrier()]) == 0:
+            raise RuntimeError(f"process {self._previous} has ended, but every process must take part in this call")
+
+    def gather(self, value: Any) -> list[Any]:
+        self._meet()
+        return super().gather(value)
+
+    def swap(self, values: Sequence[Any]) -> list[Any]:
+        self._meet()
+        return super().swap(values)
+
+
 @cache
 def world() -> Ranks:
-    """All processes. From here on, an exception that one of them does not catch stops them all."""
+    """All processes. From here on, one that fails, or ends while the others need it, stops them all."""
     comm = extra("mpi4py.MPI").COMM_WORLD
     if comm.size == 1:
         return Ranks()
     _failures(), (previous := sys.excepthook)
     sys.excepthook = lambda *exception: stop(lambda: previous(*exception), 1)
-    return Ranks(comm.Dup())
+    return _Watchful(comm.Dup())
 
 
 @cache

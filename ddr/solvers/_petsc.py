@@ -76,15 +76,28 @@ class Krylov:
     ) -> None:
         self._active = active
         self._numbering, self._name, self._held = numbering, name, [matrix]
-        self._options = options = library().Options()
-        given = options.getAll()
-        plain = {key: value for key, value in given.items() if key.startswith(("ksp_", "pc_", "mg_", "mat_", "sub_"))}
-        self._added = {f"{name}_{key}": v for key, v in (defaults | plain).items() if f"{name}_{key}" not in given}
-        for key, value in self._added.items():
-            options[key] = value or None
+        self._defaults = defaults
         self.ksp = library().KSP().create(numbering.comm)
         self.ksp.setOperators(matrix)
         self.ksp.setOptionsPrefix(f"{name}_")
+
+    @contextmanager
+    def _calling(self, task: str) -> Iterator[None]:
+        """Lend our options to PETSc's global database for one call. Some are read as late as the first solve."""
+        options, name = library().Options(), self._name
+        given = options.getAll()
+        plain = {key: value for key, value in given.items() if key.startswith(("ksp_", "pc_", "mg_", "mat_", "sub_"))}
+        added = {f"{name}_{key}": v for key, v in (self._defaults | plain).items() if f"{name}_{key}" not in given}
+        try:
+            for key, value in added.items():
+                options[key] = value or None
+            yield
+        except library().Error as error:
+            cause = str(error).splitlines()[-1].split("] ", 1)[-1]
+            raise SolverError(f"PETSc could not {task} the {name} solver: {cause}") from None
+        finally:
+            for key in added:
+                del options[key]
 
     def hold(self, item: Any) -> Any:
         """Destroy a PETSc object along with this solver, on all processes at once."""
@@ -95,14 +108,10 @@ class Krylov:
     def setting_up(self, label: str) -> Iterator[Any]:
         """Read the options, yield the preconditioner for what they cannot say, and set up."""
         release_heap()
-        try:
-            with stage(label), waiting(label):
-                self.ksp.setFromOptions()
-                yield self.ksp.getPC()
-                self.ksp.setUp()
-        except library().Error as error:
-            cause = str(error).splitlines()[-1].split("] ", 1)[-1]
-            raise SolverError(f"PETSc could not set up the {self._name} solver: {cause}") from None
+        with stage(label), waiting(label), self._calling("set up"):
+            self.ksp.setFromOptions()
+            yield self.ksp.getPC()
+            self.ksp.setUp()
 
     def solve(self, load: Array) -> Array:
         if load.ndim == 2:
@@ -110,7 +119,7 @@ class Krylov:
         sharing = self._numbering.sharing
         b = self._numbering.vector(sharing.summed(load * self._active)[sharing.owned])
         x = b.duplicate()
-        with waiting(f"solving for {self._name}"):
+        with waiting(f"solving for {self._name}"), self._calling("run"):
             self.ksp.solve(b, x)
         reason, steps, values = self.ksp.getConvergedReason(), self.ksp.getIterationNumber(), x.array.copy()
         b.destroy(), x.destroy()
@@ -124,8 +133,6 @@ class Krylov:
     def close(self) -> None:
         for item in (self.ksp, *self._held):
             item.destroy()
-        while self._added:
-            del self._options[self._added.popitem()[0]]
 
 
 def mumps(sharing: Sharing, local: Sparse, name: str, *, spd: bool) -> Krylov:

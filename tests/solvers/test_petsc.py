@@ -133,3 +133,50 @@ ddr.schemes.stokes(X, lambda p: (np.where(p.min(axis=0) > 0.9, np.nan, 1), 0, 0)
 def test_an_error_stops_all_ranks_with_one_message(words, message):
     done = launch(3, *words)
     assert done.returncode and done.stderr.count(message) == 1, done.stderr
+
+
+LEAVING = """
+import sys, time, ddr
+from mpi4py import MPI
+X = ddr.DDR(ddr.distribute(ddr.mesh.box(6, 2)), 0)
+if MPI.COMM_WORLD.rank == {}:
+    {}
+else:
+    ddr.schemes.stokes(X, lambda p: (p[1] ** 2, 0))
+"""
+
+
+@pytest.mark.parametrize(
+    ("rank", "leave"), [(1, "sys.exit('bad input')"), (0, "raise SystemExit(3)"), (2, "pass"), (1, "MPI.Finalize()")]
+)
+def test_a_rank_that_ends_while_it_is_needed_stops_all(rank, leave):
+    done = launch(3, "-c", LEAVING.format(rank, leave))
+    assert done.returncode and done.stderr.count(f"process {rank} has ended") == 1, done.stderr
+
+
+def test_a_rank_may_go_on_alone():
+    program = LEAVING.format("-1", "pass") + "if MPI.COMM_WORLD.rank == 0:\n    time.sleep(3), print('done')"
+    done = launch(2, "-c", program)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "done\n", "")
+
+
+OPTIONS = """
+import ddr, pytest
+from petsc4py import PETSc
+options, X = PETSc.Options(), ddr.DDR(ddr.mesh.box(4, 2), 1)
+def solve(solver):
+    return ddr.schemes.stokes(X, lambda p: (p[1] ** 2, 0), solver=solver).velocity.norm()
+mistakes = [("petsc", "pc_type", "typo"), ("petsc", "curl_ksp_max_it", "1"), ("mumps", "ksp_type", "typo")]
+for solver, key, value in mistakes:
+    options[key] = value
+    with pytest.raises(ddr.SolverError):
+        solve(solver)
+    assert options.getAll() == {key: value}
+    del options[key]
+    assert solve(solver) == pytest.approx(solve("superlu")) and not options.getAll()
+"""
+
+
+def test_a_failure_leaves_the_users_options_alone():
+    done = launch(1, "-c", OPTIONS)
+    assert done.returncode == 0, done.stderr
