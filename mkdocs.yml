@@ -20,6 +20,7 @@ nav:
       - vorticity.md
       - own-scheme.md
   - Running:
+      - output.md
       - command-line.md
       - solvers.md
       - performance.md

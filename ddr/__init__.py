@@ -2,6 +2,7 @@
 
 from ddr import mesh, schemes, solvers
 from ddr._complexes import DDR, FEEC
+from ddr._convergence import Convergence, convergence
 from ddr._distribute import distribute
 from ddr._output import TimeSeries, write_vtu
 from ddr._support.errors import MeshError, SolverError
@@ -12,12 +13,14 @@ __version__ = "0.1.0"
 __all__ = [
     "DDR",
     "FEEC",
+    "Convergence",
     "Field",
     "Mesh",
     "MeshError",
     "SolverError",
     "Space",
     "TimeSeries",
+    "convergence",
     "distribute",
     "mesh",
     "read_mesh",

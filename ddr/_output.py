@@ -1,8 +1,6 @@
-"""Results for other programs: VTU files, time series and CSV tables."""
+"""Results for other programs: VTU files and time series."""
 
-import csv
 import os
-from collections.abc import Iterable, Mapping
 from math import isfinite
 from numbers import Real
 from pathlib import Path
@@ -52,13 +50,18 @@ def write_vtu(path: str | os.PathLike[str], mesh: Mesh, /, **fields: Any) -> Non
     if ranks.size == 1 and not indexed:
         _vtu_writer.write(path, mesh._soup(), point_data, cell_data)
         return
-    piece, soup = path.with_name(f"{path.stem}_{ranks.rank}.vtu"), mesh._soup()
+    (index, piece), soup = map(check_writable, index_and_piece(path, ranks.rank)), mesh._soup()
     with replacing(piece) as scratch:
         _vtu_writer.write(scratch, soup, point_data, cell_data)
         pieces = ranks.gather(piece.name)  # no old piece is replaced until all the new ones are written
     if ranks.rank == 0:
-        _vtu_writer.write_index(path.with_suffix(".pvtu"), pieces, soup, point_data, cell_data)
+        _vtu_writer.write_index(index, pieces, soup, point_data, cell_data)
     ranks.gather(None)
+
+
+def index_and_piece(path: Path, rank: int) -> tuple[Path, Path]:
+    """The .pvtu file of a mesh that processes share, and the file of one of them."""
+    return path.with_suffix(".pvtu"), path.with_name(f"{path.stem}_{rank}.vtu")
 
 
 class TimeSeries:
@@ -102,24 +105,6 @@ class TimeSeries:
                 scratch.write_text("".join([opening, *self._entries, entry, "</Collection>\n</VTKFile>\n"]), "utf-8")
         self._entries.append(entry)
         self._time = float(time)
-
-
-def write_csv(path: str | os.PathLike[str], rows: Iterable[Mapping[str, Any]]) -> None:
-    """Write a table with a column for every key. Text that a spreadsheet would run gets a leading apostrophe."""
-    rows = list(rows)
-    columns = list(dict.fromkeys(key for row in rows for key in row))
-    with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
-        table = csv.DictWriter(file, columns)
-        if columns:
-            for row in [{key: key for key in columns}, *rows]:
-                table.writerow({key: _inert(value) for key, value in row.items()})
-
-
-def _inert(value: Any) -> Any:
-    if value is None or isinstance(value, Real):
-        return value
-    text = str(value)
-    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")) else text
 
 
 def _checked(path: str | os.PathLike[str], suffix: str) -> Path:

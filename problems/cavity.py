@@ -5,19 +5,32 @@ Di Pietro, Droniou and Qian, Comput. Methods Appl. Mech. Engrg. 421 (2024).
 """
 
 import numpy as np
-from _tables import HARDCORE, compare, output, quick
+from common.tables import compare, output, quick
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
-from ddr._command._run import run
+import ddr
 
-CASE = {"case": "cavity", "settings": {"viscosity": 0.01}}
 REFERENCES = {
-    ("box:4", 0, False): (0.206767, 0.893427),
-    ("box:8", 0, False): (0.195766, 0.792045),
-    ("box:4", 1, True): (0.197276, 0.808407),
+    (4, 0, False): (0.206767, 0.893427),
+    (8, 0, False): (0.195766, 0.792045),
+    (4, 1, True): (0.197276, 0.808407),
 }
+
+
+def solve(mesh, k, serendipity):
+    def corner(side):
+        return lambda p: (abs(p[0] - side) < 1e-9) & (p[1] < 0.25) & (p[2] < 0.25)
+
+    X = ddr.DDR(mesh.with_boundaries(inlet=corner(0), outlet=corner(1)), k, serendipity, stabilization=0.1)
+    inflow, outflow = {"inlet": lambda p: -p[2]}, {"outlet": 1}
+    return X, ddr.schemes.navier_stokes(X, viscosity=0.01, pressure=inflow, normal_velocity=outflow)
+
+
+def norms(mesh, k, serendipity):
+    X, flow = solve(mesh, k, serendipity)
+    return {"u_discrete": X.Hcurl.norm(flow.velocity.dofs), "curl_u_discrete": X.Hdiv.norm(flow.vorticity.dofs)}
 
 
 def streamlines(velocity, starts, step):
@@ -39,7 +52,7 @@ def picture(flow, lines, step):
     figure = Figure(figsize=(10, 4.4), layout="constrained")
     left, right = (figure.add_subplot(1, 2, i, projection="3d", computed_zorder=False) for i in (1, 2))
     mesh = flow.velocity.mesh
-    edges = mesh.points[mesh._topology.edges]
+    edges = mesh.points[ddr.DDR(mesh, 0).grad.nonzero()[1].reshape(-1, 2)]  # a row an edge, a column a vertex
     behind = (abs(edges - (0, 1, 0)).max(axis=1) < 1e-9).any(axis=1)
     left.add_collection3d(Line3DCollection(edges[behind], color="0.7", linewidth=0.5))
 
@@ -62,12 +75,11 @@ def picture(flow, lines, step):
 
 if __name__ == "__main__":
     coarse = quick(__doc__)
-    print(f"Norms of the flow beside those of {HARDCORE}.")
-    compare("navier-stokes", ("u_discrete", "curl_u_discrete"), REFERENCES, coarse, **CASE)
+    compare("Norms of the flow", norms, ("u_discrete", "curl_u_discrete"), REFERENCES, coarse)
 
-    mesh, degree, lines, step = ("box:4", 0, 5, 0.1) if coarse else ("voronoi:12", 1, 120, 0.01)
-    flow = run("navier-stokes", mesh, degree, serendipity=True, **CASE).result
-    print(f"On {mesh} at k = {degree}, Newton takes {len(flow.history)} steps.")
+    mesh, k, lines, step = (ddr.mesh.box(4), 0, 5, 0.1) if coarse else (ddr.mesh.voronoi(12), 1, 120, 0.01)
+    flow = solve(mesh, k, serendipity=True)[1]
+    print(f"On {mesh.num_cells} cells at k = {k}, Newton takes {len(flow.history)} steps.")
     print(f"{-flow.flux('inlet'):.10f} enters and {flow.flux('outlet'):.10f} leaves.")
     picture(flow, lines, step).savefig(path := output("cavity.png"), dpi=100)
     print(f"Wrote {path}")

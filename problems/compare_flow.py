@@ -1,10 +1,14 @@
 """One Stokes flow by all five schemes: accuracy, cost, divergence and pressure robustness."""
 
-from _tables import output, quick
+import time
+
+import numpy as np
+from common.calculus import curl, stokes_force
+from common.flows import BERCOVIER_ENGELMAN
+from common.tables import output, quick, show
 from matplotlib.figure import Figure
 
-from ddr._command._run import run
-from ddr._command._study import aligned
+import ddr
 
 # (scheme, degree, family of meshes): its lowest degree, and one at which the velocity has order 3.
 ENTRIES = [
@@ -19,10 +23,42 @@ ENTRIES = [
     ("vorticity", 2, "simplex"),
 ]
 SCALES = (1e3, 1e6)
+u, p = BERCOVIER_ENGELMAN
 
 
-def solve(scheme, degree, mesh, scale=1.0):
-    return run("stokes", mesh, degree, scheme=scheme, case="bercovier-engelman", settings={"pressure_scale": scale})
+def solve(scheme, k, mesh, force):
+    """The flow, and the complex if the scheme has one."""
+    if scheme == "ddr":
+        X = ddr.DDR(mesh, k, stabilization=0.1)
+        return ddr.schemes.stokes(X, force, normal_velocity=u, vorticity=curl(u)), X
+    if scheme == "vorticity":
+        X = ddr.FEEC(mesh, k)
+        return ddr.schemes.vorticity(X, force, velocity=u), X
+    if scheme == "face-based":
+        return ddr.schemes.face_based(mesh, force, velocity=u), None
+    return {"mac": ddr.schemes.mac, "hdg": ddr.schemes.hdg}[scheme](mesh, force, velocity=u, degree=k), None
+
+
+def divergence(scheme, flow, X):
+    if scheme == "face-based":  # its velocity is affine in each cell, so differences are exact
+        mesh = flow.velocity.mesh
+        centres, steps = mesh.centroids.T, np.eye(2)[..., None] * mesh.h / 4
+        slopes = sum((flow.velocity(centres + step) - flow.velocity(centres))[i] for i, step in enumerate(steps))
+        return np.sqrt(mesh.cell_measures @ slopes**2) / (mesh.h / 4)
+    return X.L2.norm(X.div @ flow.velocity.dofs) if X else flow.conservation()["divergence"]
+
+
+def measure(scheme, k, family, n, scale=1):
+    mesh, force = {"box": ddr.mesh.box, "simplex": ddr.mesh.simplex}[family](n, dim=2), stokes_force(u, scale * p)
+    start = time.perf_counter()
+    flow, X = solve(scheme, k, mesh, force)
+    return {
+        "seconds": time.perf_counter() - start,
+        "unknowns": flow.velocity.dofs.size + flow.pressure.dofs.size + (X.H1.dim if scheme == "vorticity" else 0),
+        "u_l2": flow.velocity.error(u),
+        "p_l2": flow.pressure.error(scale * p),
+        "divergence": "weak" if scheme == "ddr" else f"{divergence(scheme, flow, X):.0e}",
+    }
 
 
 coarse = quick(__doc__)
@@ -32,21 +68,18 @@ by_size, by_time = figure.subplots(1, 2, sharey=True)
 lines = [["scheme", "k", "mesh", "unknowns", "p_l2", "divergence", "u_l2", *(f"at λ = {s:.0e}" for s in SCALES)]]
 for scheme, degree, family in [entry for entry in ENTRIES if entry[1] < 2 or not coarse]:
     sides = (4, 8) if coarse else (8, 16, 32, 64, 128)[: 5 if degree == 0 else 4]
-    mesh = f"{family}:{sides[1]}"
-    scaled = [solve(scheme, degree, mesh, scale).errors["u_l2"] for scale in SCALES]  # which also pays for the imports
-    reports = [solve(scheme, degree, f"{family}:{n}") for n in sides]
-    errors, unknowns = [r.errors["u_l2"] for r in reports], [sum(r.dims.values()) for r in reports]
-    seconds = [r.seconds["total"] - sum(r.seconds.get(name, 0) for name in ("case", "mesh", "errors")) for r in reports]
+    scaled = [measure(scheme, degree, family, sides[1], s)["u_l2"] for s in SCALES]  # which also pays for the imports
+    runs = [measure(scheme, degree, family, n) for n in sides]
+    errors, unknowns, seconds = ([run[name] for run in runs] for name in ("u_l2", "unknowns", "seconds"))
     style = {"color": f"C{schemes.index(scheme)}", "marker": "o", "linestyle": "-" if degree == 2 else "--"}
     by_size.loglog(unknowns, errors, label=f"{scheme}, k = {degree}", **style)
     by_time.loglog(seconds, errors, **style)
-    pressure, divergence = reports[1].errors["p_l2"], reports[1].norms.get("divergence")
-    figures = [f"{pressure:.2e}", "weak" if divergence is None else f"{divergence:.0e}"]
-    lines.append([scheme, degree, mesh, unknowns[1], *figures, *(f"{error:.3e}" for error in (errors[1], *scaled))])
+    figures = [unknowns[1], f"{runs[1]['p_l2']:.2e}", runs[1]["divergence"]]
+    lines.append([scheme, degree, f"{family}:{sides[1]}", *figures, *(f"{e:.3e}" for e in (errors[1], *scaled))])
 
-print(f"Relative L2 errors, and that of the velocity with the pressure multiplied by λ.\n{aligned(lines)}")
+show("Relative L2 errors, and that of the velocity with the pressure multiplied by λ.", lines)
 print(
-    "\nThe divergence is the L2 norm within the cells. The velocity of face-based also has normal jumps between them,"
+    "The divergence is the L2 norm within the cells. The velocity of face-based also has normal jumps between them,"
     "\nand that of ddr is only orthogonal to the discrete gradients. ddr takes u · n and the vorticity on the boundary,"
     "\nand the others all of u. The unknowns of hdg are those inside the cells."
 )

@@ -5,11 +5,10 @@ O. Botella and R. Peyret, Computers & Fluids 27 (1998).
 """
 
 import numpy as np
-from _tables import output, quick
+from common.tables import output, quick, show
 from matplotlib.figure import Figure
 
 import ddr
-from ddr._command._study import aligned
 
 # (source, Re, component): {position: value}; u along x = 1/2, and v along y = 1/2.
 PROFILES = {
@@ -69,13 +68,12 @@ for reynolds, n, beta in RUNS:
         counts.append([reynolds, f"{n}²", f"{beta:.3f}", len(flow.history), PICARD[reynolds], source, *gaps])
     for name, values in lines.items():
         axes[f"{name}{reynolds}"].plot(centres, values, label=f"{n}² cells, β = {beta:.3g}")
-print(aligned(counts))
+show("The largest distance from the published velocities on the centre lines:", counts)
 
-print(f"\nThe extrema at Re = {reynolds} on {n}² cells, with β = {beta:.3f}:")
 table = [["", "measured", "Botella and Peyret", "difference"]]
 for (name, published), found in zip(EXTREMA.items(), (min(lines["u"]), max(lines["v"]), min(lines["v"])), strict=True):
     table.append([name, f"{found:.5f}", published, f"{found / published - 1:+.1%}"])
-print(aligned(table))
+show(f"The extrema at Re = {reynolds} on {n}² cells, with β = {beta:.3f}:", table)
 
 for (source, number, name), points in PROFILES.items():
     ax, marker = axes[f"{name}{number}"], "ko" if source.startswith("Ghia") else "kx"
@@ -85,4 +83,4 @@ for (source, number, name), points in PROFILES.items():
     ax.legend()
 figure.savefig(output("lid_driven_profiles.png"), dpi=130)
 flow.velocity.plot(label="speed").figure.savefig(output("lid_driven.png"), dpi=150)
-print("\nWrote output/lid_driven_profiles.png and output/lid_driven.png")
+print("Wrote output/lid_driven_profiles.png and output/lid_driven.png")

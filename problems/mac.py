@@ -4,54 +4,64 @@ G. Kanschat, Divergence-free discontinuous Galerkin schemes for the Stokes equat
 Int. J. Numer. Meth. Fluids 56 (2008).
 """
 
-import argparse
-from pathlib import Path
+from functools import partial
 
 import numpy as np
+from common.calculus import stokes_force
+from common.flows import BERCOVIER_ENGELMAN, TAYLOR_GREEN
+from common.tables import output, quick
 
 import ddr
-from ddr._command._study import aligned
-from ddr._command.cases._flows import EXACT
-from ddr.operators._staggered import Staggered
-from ddr.schemes._mac import laplacian
-from ddr.schemes._walls import Walls
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--quick", action="store_true", help="small grids only")
-quick = parser.parse_args().quick
 
-mesh = ddr.mesh.box(5, dim=2, bounds=[(0, 5), (0, 5)])
-space, places = Staggered(mesh, 0), mesh._geometry(1).centroids
-matrix = laplacian(space, Walls(mesh, space.maps, 1, None, None))[0].toarray()
+def stencil(height):
+    """The weights w of Σ w u + p(right) - p(left) = 0 at the face (2, height) of a grid of unit squares.
+
+    They are fitted to flows under random forces that vanish on the two cells of that face.
+    """
+    mesh, random = ddr.mesh.box(5, dim=2, bounds=[(0, 5), (0, 5)]), np.random.default_rng(0)
+    faces = np.array([(i, height + j) for i in (1, 2, 3) for j in (-1, 0, 1) if height + j > 0]).T
+    velocities, drops = [], []
+    for forces in random.normal(size=(12, 2, 5, 5)):
+        forces[:, 1:3, int(height)] = 0
+        flow = ddr.schemes.mac(mesh, lambda p, forces=forces: forces[:, p[0].astype(int), p[1].astype(int)], degree=0)
+        velocities.append(flow.velocity(faces)[0])
+        drops.append(flow.pressure([1.5, height]) - flow.pressure([2.5, height]))
+    weights = np.linalg.lstsq(velocities, drops)[0]
+    return np.sort(weights[abs(weights) > 1e-9])[::-1]
+
+
+def errors(u, p, mesh, k):
+    flow = ddr.schemes.mac(mesh, stokes_force(u, p), degree=k, velocity=u)
+    divergences.append(flow.conservation()["divergence"])
+    mean_size = mesh.num_cells ** (-1 / mesh.dim)
+    return {"h": mean_size, "u_l2": flow.velocity.error(u), "p_l2": flow.pressure.error(p)}
+
+
+def grids(dim, sides, k):
+    return {f"box:{n}": ddr.mesh.box(n, dim, grading=lambda t: t * (2 + t) / 3) for n in sides[k]}
+
+
+coarse, divergences = quick(__doc__), []
 print("The stencil of the x-velocity at k = 0, beside Harlow and Welch's (1965):")
-for name, y, published in (("inside", 2.5, "4 -1 -1 -1 -1"), ("at a wall", 0.5, "5 -1 -1 -1")):
-    row = matrix[abs(places - (2, y)).sum(axis=1).argmin()]
-    measured = " ".join(f"{entry:.12g}" for entry in np.sort(row[abs(row) > 1e-13])[::-1])
+for name, height, published in (("inside", 2.5, "4 -1 -1 -1 -1"), ("at a wall", 0.5, "5 -1 -1 -1")):
+    measured = " ".join(f"{weight:.9g}" for weight in stencil(height))
     print(f"  {name:10} {measured:16} published {published}")
 
 print("\nGraded grids. Kanschat proves order 1 at k = 0; RT_k has order k + 1.")
-lines = [["case", "k", "cells", "u_l2", "rate", "expected", "p_l2", "rate", "divergence"]]
-for name, dim, sizes in (("bercovier-engelman", 2, (8, 16, 32, 64)), ("taylor-green", 3, (4, 8, 12))):
-    case = EXACT[name].build(dim, viscosity=1.0, pressure_scale=1.0)
-    force = case.force(convective=False)
-    for k in range(1 if quick and dim == 3 else 3):
-        before = None
-        for n in sizes[: 2 if quick or (dim, k) == (3, 2) else None]:
-            mesh = ddr.mesh.box(n, dim, grading=lambda t: t * (2 + t) / 3)
-            flow = ddr.schemes.mac(mesh, force, degree=k, velocity=case.velocity)
-            now = np.array([flow.velocity.error(case.velocity), flow.pressure.error(case.pressure), 1 / n])
-            rates = ["-"] * 2 if before is None else [f"{r:.2f}" for r in np.log(before / now) / np.log(before[2] * n)]
-            divergence, before = flow.conservation()["divergence"], now
-            lines.append(
-                [name, k, n**dim, f"{now[0]:.3e}", rates[0], k + 1, f"{now[1]:.3e}", rates[1], f"{divergence:.0e}"]
-            )
-print(aligned(lines))
+plane = dict.fromkeys(range(3), (8, 16) if coarse else (8, 16, 32, 64))
+space = {0: (4, 8)} if coarse else {0: (4, 8, 12), 1: (4, 8, 12), 2: (4, 8)}
+for name, exact, dim, sides in (
+    ("Bercovier-Engelman", BERCOVIER_ENGELMAN, 2, plane),
+    ("Taylor-Green", TAYLOR_GREEN, 3, space),
+):
+    print(name, ddr.convergence(partial(errors, *exact), partial(grids, dim, sides), sides), "", sep="\n")
+print(f"The divergence is at most {max(divergences):.0e}.")
 
 step = ddr.mesh.box((24, 8), bounds=[(0, 3), (0, 1)]).without(lambda p: (p[0] < 1) & (p[1] < 0.5))
 inflow = {"left": lambda p: (16 * (p[1] - 0.5) * (1 - p[1]), 0)}
 flow = ddr.schemes.mac(step, degree=2, velocity=inflow, pressure={"right": 0})
-Path("output").mkdir(exist_ok=True)
 figure = flow.velocity.plot(label="speed").figure
 figure.set_size_inches(8, 3)
-figure.savefig("output/mac_step.png", dpi=150)
+figure.savefig(output("mac_step.png"), dpi=150)
 print(f"\nFlow over a step: {flow.flux('right'):.15f} leaves, of the 1/3 that enters. See output/mac_step.png")

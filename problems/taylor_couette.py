@@ -7,14 +7,12 @@ and the disturbance grows or decays; the search for the onset starts from the Re
     python problems/taylor_couette.py [--quick]
 """
 
-import argparse
-from pathlib import Path
-
 import numpy as np
+from common.cylinders import annulus
+from common.tables import output, quick
 from matplotlib.figure import Figure
 
 import ddr
-from ddr.mesh._generate._cylinders import annulus
 
 # Radius ratio: the onset in linear theory, for an infinite column; and Re below and above it in Hanot (2023).
 THEORY = {0.5: 68.19, 0.8: 94.73}
@@ -93,19 +91,18 @@ class Column:
         return colours
 
 
-def main(quick):
-    sectors = {0.5: 12} if quick else {0.5: 32, 0.8: 56}
+def main(coarse):
+    sectors = {0.5: 12} if coarse else {0.5: 32, 0.8: 56}
     figure, results = Figure(figsize=(9, 4 * len(sectors)), layout="constrained"), []
     for ratio, axes in zip(sectors, figure.subplots(len(sectors), 2, squeeze=False), strict=True):
-        column = Column(ratio, 2 if quick else 6, sectors[ratio])
+        column = Column(ratio, 2 if coarse else 6, sectors[ratio])
         print(f"η = {ratio}: {column.X}", flush=True)
-        low, high = (50, 100) if quick else PICTURED[ratio]
-        results.append((ratio, *column.bracket(low, high, 25 if quick else 0.5)))
+        low, high = (50, 100) if coarse else PICTURED[ratio]
+        results.append((ratio, *column.bracket(low, high, 25 if coarse else 0.5)))
         for ax, reynolds in zip(axes, (low, high), strict=True):
-            colours = column.draw(ax, reynolds, 0.5 if quick else 2.0)
+            colours = column.draw(ax, reynolds, 0.5 if coarse else 2.0)
     figure.colorbar(colours, ax=figure.axes, label="azimuthal velocity / Re; arrows are (u_r, u_z) / Re")
-    Path("output").mkdir(exist_ok=True)
-    figure.savefig("output/taylor_couette.png", dpi=130)
+    figure.savefig(output("taylor_couette.png"), dpi=130)
     print("\n  η  decays at  grows at  zero of the rate  linear theory")
     for ratio, low, high, zero in results:
         print(f"{ratio}  {low:9.1f}  {high:8.1f}  {zero:16.2f}  {THEORY[ratio]:13.2f}")
@@ -113,6 +110,4 @@ def main(quick):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--quick", action="store_true", help="a very coarse mesh and one ratio, in a few seconds")
-    main(parser.parse_args().quick)
+    main(quick(__doc__))

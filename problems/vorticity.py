@@ -3,16 +3,13 @@
 python problems/vorticity.py [--quick]
 """
 
-import argparse
-from pathlib import Path
-
-import numpy as np
+from common.cylinders import cylinder
+from common.tables import output, quick, show
 from matplotlib.figure import Figure
+from sympy import Matrix, cos, exp, sin
+from sympy.abc import t, x, y, z
 
 import ddr
-from ddr._command._study import aligned, draw
-from ddr._command.cases._flows import UNSTEADY
-from ddr.mesh._generate._cylinders import cylinder
 
 
 def glass(rings):
@@ -23,48 +20,40 @@ def glass(rings):
         total = X.L2.field(X.L2.interpolate(lambda p, gamma=gamma: p[2] ** gamma)).integral()
         flow = ddr.schemes.vorticity(X, lambda p, gamma=gamma, total=total: (0, 0, gamma * p[2] ** (gamma - 1) / total))
         lines.append([gamma, f"{flow.velocity.norm():.1e}", "round-off"])
-    print(f"No flow in a glass of {mesh.num_cells} cells; the paper's Taylor-Hood elements give up to 3.3e-4")
-    print(aligned(lines), end="\n\n", flush=True)
+    show(f"No flow in a glass of {mesh.num_cells} cells; the paper's Taylor-Hood elements give up to 3.3e-4", lines)
 
 
-def ethier_steinman(rings, d, time_step):
+def ethier_steinman(rings, d, time_step, a=2):
     """In a cylinder of radius 1 and height 2: the steady flow for d = 0, and else that at t = 1."""
-    mesh = cylinder(rings, 2 * rings, 2.0).mapped(lambda p: (p[0], p[1], p[2] - 1))
-    X = ddr.FEEC(mesh, 1)
-    u = UNSTEADY["ethier-steinman"].build(3, viscosity=1.0, pressure_scale=1.0, a=2, d=d).velocity
-    if d:
-        flows = ddr.schemes.unsteady_vorticity(
-            X, initial=u, velocity=u, convection=True, time_step=time_step, end_time=1
-        )
-    else:
-        flows = [(1, ddr.schemes.vorticity(X, velocity=u, convection=True))]
-    divergence = 0
-    for _, flow in flows:
-        divergence = max(divergence, X.L2.norm(X.div @ flow.velocity.dofs) / flow.velocity.norm())
-    error = flow.velocity.error([component.subs("t", 1) for component in u])
-    return {"degree": 1, "cells": mesh.num_cells, "h": mesh.h, "u_l2": error, "divergence": divergence}
+    turns = (x, y, z), (y, z, x), (z, x, y)
+    u = Matrix([exp(a * p) * sin(a * q + d * r) + exp(a * r) * cos(a * p + d * q) for p, q, r in turns])
+    u, divergences = -a * exp(-(d**2) * t) * u, []
 
+    def error(mesh, k):
+        X, data = ddr.FEEC(mesh, k), {"velocity": u, "convection": True}
+        if d:
+            flows = ddr.schemes.unsteady_vorticity(X, initial=u, time_step=time_step, end_time=1, **data)
+        else:
+            flows = [(1, ddr.schemes.vorticity(X, **data))]
+        for _, flow in flows:
+            divergences.append(X.L2.norm(X.div @ flow.velocity.dofs) / flow.velocity.norm())
+        return {"u_l2": flow.velocity.error(u.subs(t, 1))}
 
-def main(quick):
-    glass(2 if quick else 4)
-    figure = Figure(figsize=(5.5, 4.2), layout="constrained")
-    ax = figure.add_subplot()
-    for d, marker in ((0, "o"), (1, "s")):
-        rows = [ethier_steinman(rings, d, 0.25 if quick else 0.02) for rings in ((1, 2) if quick else (2, 3, 4, 6))]
-        rates = np.diff(np.log([row["u_l2"] for row in rows])) / np.diff(np.log([row["h"] for row in rows]))
-        lines = [["cells", "h", "error of u", "order", "published", "max ‖div u‖/‖u‖"]]
-        for row, rate in zip(rows, ["-", *(f"{rate:.2f}" for rate in rates)], strict=True):
-            lines.append([row["cells"], f"{row['h']:.3f}", f"{row['u_l2']:.3e}", rate, 2.0, f"{row['divergence']:.0e}"])
-        print(f"Ethier-Steinman, a = 2, d = {d}\n{aligned(lines)}", end="\n\n", flush=True)
-        draw(ax, rows, "u_l2", slopes=not d, label=f", d = {d}", marker=marker, color=f"C{2 * d}")
-    ax.set(title="Ethier-Steinman in a cylinder, a = 2", ylabel="relative L2 error of the velocity")
-    ax.legend()
-    Path("output").mkdir(exist_ok=True)
-    figure.savefig("output/vorticity.png", dpi=130)
-    print("Wrote output/vorticity.png")
+    meshes = {f"rings: {n}": cylinder(n, 2 * n, 2.0).mapped(lambda p: (p[0], p[1], p[2] - 1)) for n in rings}
+    study = ddr.convergence(error, meshes, 1)
+    print(f"Ethier-Steinman, a = {a}, d = {d}. The published rate is 2.0.", study, sep="\n")
+    print(f"‖div u‖ / ‖u‖ <= {max(divergences):.0e}\n", flush=True)
+    return study
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--quick", action="store_true", help="coarse meshes, in a few seconds")
-    main(parser.parse_args().quick)
+    coarse = quick(__doc__)
+    glass(2 if coarse else 4)
+    figure = Figure(figsize=(5.5, 4.2), layout="constrained")
+    ax = figure.add_subplot()
+    rings, time_step = ((1, 2), 0.25) if coarse else ((2, 3, 4, 6), 0.02)
+    ethier_steinman(rings, 0, time_step).plot(ax=ax, label="d = 0", color="C0")
+    ethier_steinman(rings, 1, time_step).plot(ax=ax, label="d = 1", color="C2", marker="s", slope=None)
+    ax.set(title="Ethier-Steinman in a cylinder, a = 2", ylabel="relative L2 error of the velocity")
+    figure.savefig(path := output("vorticity.png"), dpi=130)
+    print(f"Wrote {path}")

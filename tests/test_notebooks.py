@@ -1,5 +1,4 @@
 import json
-import re
 from pathlib import Path
 
 import pytest
@@ -16,14 +15,13 @@ def pictures(notebook):
     return sum("image/png" in output.get("data", {}) for output in outputs(notebook))
 
 
-def test_a_notebook_is_stored_with_its_plots_and_uses_the_public_interface(path):
+def test_a_notebook_is_stored_with_its_plots(path):
     notebook = json.loads(path.read_text(encoding="utf-8"))
     code = [cell for cell in notebook["cells"] if cell["cell_type"] == "code"]
     assert [cell["execution_count"] for cell in code] == list(range(1, len(code) + 1))
     assert pictures(notebook)
     assert not any(output["output_type"] == "error" or output.get("name") == "stderr" for output in outputs(notebook))
     assert not any(cell["metadata"] for cell in code)  # where the times of a run would be
-    assert not any(re.search(r"\._[a-zA-Z]|import _", "".join(cell["source"])) for cell in code)
 
 
 @pytest.mark.notebooks

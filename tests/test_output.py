@@ -1,6 +1,5 @@
 """VTK reads the cells and the values that we write."""
 
-import csv
 from xml.etree import ElementTree
 
 import numpy as np
@@ -9,7 +8,6 @@ from mesh.formats.samples import vtk_read
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
 import ddr
-from ddr._output import write_csv
 
 ODD = "=<a href=\"x\">&'é'\t"
 
@@ -89,9 +87,3 @@ def test_a_time_series_is_whole_after_each_step(tmp_path):
         steps = ElementTree.parse(tmp_path / "a & b.pvd").findall("Collection/DataSet")
         assert [float(step.get("timestep")) for step in steps] == times[:count]
     assert [values(vtk_read(tmp_path / step.get("file")).GetCellData(), "time")[0] for step in steps] == times
-
-
-def test_csv_text_stays_text_and_numbers_stay_numbers(tmp_path):
-    write_csv(tmp_path / "t.csv", [{"name": ODD, "=x": -1.5}, {"name": "-a,b", "=x": np.float64(0.1), "more": " @c"}])
-    with open(tmp_path / "t.csv", newline="", encoding="utf-8") as file:
-        assert list(csv.reader(file)) == [["name", "'=x", "more"], ["'" + ODD, "-1.5", ""], ["'-a,b", "0.1", "' @c"]]

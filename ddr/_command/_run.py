@@ -1,17 +1,20 @@
-"""The problems of the command line: a case, solved by a scheme, and measured."""
+"""The problems of the command: a case, handed to the driver of a scheme."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
-from ddr._command.drivers._base import Report, Request, Scheme, mesh_for, settings_for
+from ddr._command._meshes import foreseen, mesh_for
+from ddr._command.drivers._base import Report, Request, Scheme, settings_for
 from ddr._distribute import distribute
-from ddr._support.errors import unknown
+from ddr._support.errors import integer, unknown
 from ddr._support.memory import release_heap
 from ddr._support.mpi import launched
 from ddr._support.progress import counting, stage, timing
 from ddr.mesh import Mesh
+from ddr.solvers._direct._factor import BACKENDS, THROUGH_PETSC, choose
+from ddr.spaces._limits import MAX_DEGREE
 
 # problem: {scheme: the module whose SCHEMES[problem] it is}. They load SymPy, so only the one in use is imported.
 PROBLEMS: dict[str, dict[str, str]] = {
@@ -45,22 +48,22 @@ def _scheme(problem: str, name: str) -> Scheme:
     return import_module(f"{__package__}.drivers.{PROBLEMS[problem][name]}").SCHEMES[problem]
 
 
-def run(
-    problem: str,
-    mesh: Mesh | str | None = None,
-    degree: int | None = None,
-    *,
-    scheme: str = "ddr",
-    case: str | None = None,
-    serendipity: bool = False,
-    settings: Mapping[str, Any] | None = None,
-    solver: str | None = None,
-    dim: int | None = None,
-) -> Report:
-    """Solve a case on a mesh, a file or FAMILY:N. What is not given has the scheme's default."""
-    with timing() as seconds, counting() as iterations:
+class Job:
+    """A case and a scheme. All that can be checked without a mesh is, before one is built."""
+
+    def __init__(
+        self,
+        problem: str,
+        *,
+        scheme: str = "ddr",
+        case: str | None = None,
+        serendipity: bool = False,
+        settings: Mapping[str, Any] | None = None,
+        solver: str | None = None,
+        dim: int | None = None,
+    ) -> None:
         with stage("case"):
-            chosen = _scheme(problem, scheme)
+            self.scheme = chosen = _scheme(problem, scheme)
         case = next(iter(chosen.cases)) if case is None else case
         if case not in chosen.cases:
             others = [name for name in PROBLEMS[problem] if case in _scheme(problem, name).cases]
@@ -70,19 +73,55 @@ def run(
             raise ValueError(f"the scheme {scheme} has no serendipity version; the scheme ddr has")
         if launched() > 1 and not chosen.parallel:
             raise ValueError(f"the scheme {scheme} for {problem} runs on one process; start it without mpiexec")
-        known = chosen.cases[case]
-        values = settings_for({**chosen.settings, **known.settings}, settings or {})
-        with stage("mesh"):
-            mesh = mesh_for(chosen.mesh if mesh is None else mesh, dim or known.dims[0], known.bounds, chosen.read)
-        if mesh.dim not in known.dims or dim not in (None, mesh.dim):
-            wanted = dim if mesh.dim in known.dims else known.dims[0]
-            raise ValueError(f"the case {case} of {problem} needs a {wanted}D mesh, and this one is {mesh.dim}D")
-        with stage("case"):
-            data = known.build(mesh.dim, **{name: values[name] for name in known.settings})
-        degree = chosen.degree if degree is None else degree
-        mesh = distribute(chosen.named(mesh, data)) if launched() > 1 else chosen.named(mesh, data)
+        if solver not in (None, *BACKENDS, *THROUGH_PETSC):
+            raise unknown("solver", solver, [*BACKENDS, *THROUGH_PETSC])
+        if solver in BACKENDS:
+            choose(solver)
+        self.case, self._title = chosen.cases[case], f"the case {case} of {problem}"
+        self._problem, self._serendipity, self._solver, self._dim = problem, serendipity, solver, dim
+        self._values = settings_for({**chosen.settings, **self.case.settings}, settings or {})
+        self._data: dict[int, Any] = {}
+        self._data_in(dim or self.case.dims[0])
+
+    def _data_in(self, dim: int) -> Any:
+        if dim not in self.case.dims or self._dim not in (None, dim):
+            wanted = self._dim if dim in self.case.dims else self.case.dims[0]
+            raise ValueError(f"{self._title} needs a {wanted}D mesh, and this one is {dim}D")
+        if dim not in self._data:
+            with stage("case"):
+                self._data[dim] = self.case.build(dim, **{name: self._values[name] for name in self.case.settings})
+        return self._data[dim]
+
+    def degree(self, given: int | None) -> int:
+        return self.scheme.degree if given is None else integer("degree", given, 0, MAX_DEGREE)
+
+    @stage("mesh")
+    def meshes(self, sources: Sequence[Mesh | str]) -> list[Mesh]:
+        """Of files or FAMILY:N. A mistake in the last shows before the first is built."""
+        dim, meshes = self._dim or self.case.dims[0], []
+        for source in sources:
+            self._data_in(foreseen(source, dim, self.scheme.read) or dim)
+        for source in sources:
+            meshes.append(mesh := mesh_for(source, dim, self.case.bounds, self.scheme.read))
+            self._data_in(mesh.dim)
+        return meshes
+
+    def solve(self, mesh: Mesh, degree: int) -> Report:
+        data = self._data_in(mesh.dim)
+        mesh = distribute(self.scheme.named(mesh, data)) if launched() > 1 else self.scheme.named(mesh, data)
         release_heap()  # of the whole mesh and its making
-        report = chosen.run(Request(problem, mesh, degree, serendipity, data, values, solver))
-    part = report.mesh._topology.part
-    whole: dict[str, Any] = {"cells": part.whole.counts[-1], "h": float(part.ranks.max(report.mesh.h))}
-    return replace(report, degree=degree, seconds=seconds, linear_iterations=iterations or None, **whole)
+        with counting() as iterations:
+            request = Request(self._problem, mesh, degree, self._serendipity, data, self._values, self._solver)
+            report = self.scheme.run(request)
+        part = report.mesh._topology.part
+        whole: dict[str, Any] = {"cells": part.whole.counts[-1], "h": float(part.ranks.max(report.mesh.h))}
+        return replace(report, degree=degree, linear_iterations=iterations or None, **whole)
+
+
+def run(problem: str, mesh: Mesh | str | None = None, degree: int | None = None, **options: Any) -> Report:
+    """Solve a case on a mesh, a file or FAMILY:N. The options are those of `Job`; the scheme has the defaults."""
+    with timing() as seconds:
+        job = Job(problem, **options)
+        degree = job.degree(degree)
+        report = job.solve(job.meshes([job.scheme.mesh if mesh is None else mesh]).pop(), degree)
+    return replace(report, seconds=seconds)

@@ -31,7 +31,8 @@ def test_solve_prints_one_json_object_and_writes_fields():
 
 
 def test_import_loads_nothing_heavy():
-    code = "import ddr._command._program, sys; print(*{'sympy', 'matplotlib', 'vtkmodules', 'meshio', 'pypardiso'} & set(sys.modules))"
+    heavy = {"sympy", "matplotlib", "vtkmodules", "meshio", "pypardiso"}
+    code = f"import ddr._command._program, sys; print(*{heavy} & set(sys.modules))"
     assert not subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.strip()
 
 
@@ -99,3 +100,39 @@ def test_a_mistake_is_one_line_and_status_2(line, message, capsys):
     assert main(line.split()) == 2
     printed = capsys.readouterr()
     assert not printed.out and printed.err.count("\n") == 1 and message in printed.err
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("mesh generate voronoi:30 out.xyz", "choose from .vtu"),
+        ("mesh convert good.vtu out.xyz", "choose from .vtu"),
+        ("mesh generate voronoi:30 out.typ2 --dim 3", "holds 2D meshes"),
+        ("mesh generate voronoi:30 out.ele --dim 2", "holds 3D meshes"),
+        ("mesh generate hexagonal:30 out.ele", "holds 3D meshes"),
+        ("mesh generate voronoi:30 taken.ele", "taken.node: it is a folder"),
+        ("mesh generate voronoi:30 dangling.vtu", "no folder"),
+        ("solve stokes -o dangling.vtu", "no folder"),
+        ("solve stokes -o taken.pvtu", "taken_0.vtu: it is a folder"),
+        ("solve stokes --case burggraf --dim 3", "needs a 2D mesh"),
+        ("solve stokes -k 11", "degree must be"),
+        ("solve stokes --solver lu", "choose from"),
+        ("solve stokes --set viscosity=0", "positive"),
+        ("converge stokes --mesh box:2 missing.vtu", "missing.vtu"),
+        ("converge stokes --mesh box:2 bx:4", "choose from box"),
+        ("converge stokes --mesh box:2 box:0", "at least 1"),
+        ("converge stokes --mesh box:2 hexagonal:4", "hexagonal meshes are 2D"),
+        ("converge stokes --mesh box:2 -k 0 -1", "degree must be"),
+        ("converge stokes --mesh box:2 --plot e.txt", "choose from .png"),
+        ("converge stokes --mesh box:2 --plot e.png --csv ./e.png", "both name"),
+        ("converge stokes --mesh box:4 --case cavity", "no exact solution"),
+    ],
+)
+def test_a_mistake_shows_before_any_mesh_is_built(line, message, capsys, tmp_path, monkeypatch):
+    ddr.mesh.box(2).write("good.vtu")
+    (tmp_path / "dangling.vtu").symlink_to("missing/flow.vtu")
+    (tmp_path / "taken.node").mkdir(), (tmp_path / "taken_0.vtu").mkdir()
+    for module in ("_run", "_actions"):
+        monkeypatch.setattr(f"ddr._command.{module}.mesh_for", lambda *_, **__: pytest.fail("a mesh was built"))
+    assert main(line.split()) == 2
+    assert message in capsys.readouterr().err

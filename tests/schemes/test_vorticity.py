@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
+from common.cylinders import annulus, cylinder
 from sympy import Rational, cos, exp, sin
 
 import ddr
 from ddr._command._run import run
 from ddr._command.cases._case import curl, grad, t, x, y, z
 from ddr._command.cases._flows import EXACT, UNSTEADY, ExactFlow
-from ddr.mesh._generate._cylinders import annulus, cylinder
 from ddr.schemes import unsteady_vorticity, vorticity
 from ddr.solvers._direct._superlu import SuperLU
 

@@ -17,6 +17,7 @@ class Case:
     dims: tuple[int, ...]
     settings: Mapping[str, Any] = field(default_factory=dict)
     bounds: tuple[tuple[float, float], ...] | None = None
+    exact: bool = True  # whether its solution is known
 
 
 def partial(expression: Any, symbol: Any) -> Any:

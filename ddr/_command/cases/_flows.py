@@ -106,7 +106,10 @@ def _no_flow(dim: int, viscosity: float, gamma: int) -> tuple[Any, Any]:
 
 
 def _cavity(name: str, dims: tuple[int, ...], viscosity: float) -> Case:
-    return Case(lambda dim, viscosity: Cavity(name, positive("viscosity", viscosity)), dims, {"viscosity": viscosity})
+    def build(dim: int, viscosity: float) -> Cavity:
+        return Cavity(name, positive("viscosity", viscosity))
+
+    return Case(build, dims, {"viscosity": viscosity}, exact=False)
 
 
 EXACT = {

@@ -1,10 +1,8 @@
 """What a scheme gives the command line, and what it gets."""
 
 import math
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +11,6 @@ from ddr._complexes import DDR, FEEC
 from ddr._support.arrays import Array
 from ddr._support.errors import unknown
 from ddr.mesh import Mesh, read_mesh
-from ddr.mesh._generate._families import generate
 from ddr.spaces import Space
 
 _PUBLISHED = 1.0  # the weight of the published product, for a scheme with no setting `stabilization`
@@ -108,16 +105,6 @@ def settings_for(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> dict[
             raise ValueError(f"the setting {name} must be {'an integer' if whole else 'a finite number'}, got {text!r}")
         values[name] = int(number) if whole else number
     return values
-
-
-def mesh_for(source: Mesh | str, dim: int | None, bounds: Any = None, read: Callable[[str], Mesh] = read_mesh) -> Mesh:
-    """The mesh itself, or that of a file, or of FAMILY:N."""
-    if isinstance(source, Mesh):
-        return source
-    if re.fullmatch(r"[\w-]{2,}:[^/\\]*", str(source)) and not Path(source).exists():
-        unit = generate(source, dim)
-        return unit.mapped(lambda p: [a + (b - a) * x for (a, b), x in zip(bounds, p, strict=True)]) if bounds else unit
-    return read(source)
 
 
 def dimensions(*spaces: Space) -> dict[str, int]:

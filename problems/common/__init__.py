@@ -1,0 +1,1 @@
+"""What the scripts share. Like them, it uses the public interface alone."""
