@@ -1,7 +1,6 @@
 """The sets and surfaces of an Abaqus model, whose names are local to an instance or to the assembly."""
 
 import re
-import warnings
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -10,6 +9,7 @@ import numpy as np
 from ddr._support.arrays import Array, Ragged
 from ddr._support.errors import MeshError
 from ddr.mesh.formats._abaqus_cards import SCOPE, Card, keys_of
+from ddr.mesh.formats._data import optional
 from ddr.mesh.formats._elements import Elements, by_value, join, ranks
 from ddr.mesh.formats._node_sets import add_node_sets, is_free
 from ddr.mesh.formats._shapes import SHAPES
@@ -42,10 +42,8 @@ class Names:
             return
         if card.keyword not in ("node", "nset") and card.options.get("type", "").lower() != "node":
             return self._take(card, scope, members, "element")
-        try:
+        with optional("a node set"):
             self._take(card, scope, members, "node")
-        except MeshError as error:
-            warnings.warn(f"a node set is left out: {error}", stacklevel=2)
 
     def apply(self) -> None:
         """Name the instances, and what is local to one as "instance.name", and by its plain name if that is unique."""

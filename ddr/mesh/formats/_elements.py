@@ -1,7 +1,6 @@
 """From elements of any shape and dimension, with their tags, to cells, regions and boundaries."""
 
-import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -12,11 +11,6 @@ from ddr._support.errors import MeshError
 from ddr.mesh._soup import Soup, check_size, sides
 from ddr.mesh.formats._shapes import LINE, POLYGON, POLYHEDRON, SHAPES
 
-# Names under which tools store cell tags, the most telling first.
-_TAG_NAMES = (
-    r"gmsh:physical|medit:ref|cellentityids|physical.*",
-    r"(cell.?)?(material|mat|region|subdomain|domain|zone|attribute|tag|marker|label|ref|group)s?.?(ids?|index)?",
-)
 _DIMS, _CORNERS = np.zeros((2, POLYHEDRON + 1), dtype=np.int64)
 _DIMS[list(SHAPES)], _CORNERS[list(SHAPES)] = np.transpose([(shape.dim, shape.corners) for shape in SHAPES.values()])
 
@@ -71,14 +65,8 @@ class Elements:
         loops = corners.take(cells)
         return sides(loops), cells[loops.owner]
 
-    def tag(self, tags: Array) -> None:
-        """Group by one integer an element. A negative one is no tag, nor is 0 except among cells with other tags."""
-        cells = self.dims == self.dims.max(initial=0)
-        tagged = np.flatnonzero((tags > 0) | ((tags == 0) & cells & tags[cells].any()))
-        for tag, members in by_value(tags[tagged]).items():
-            self.add(str(tag), tagged[members])
-
-    def soup(self, *, handed: bool = True) -> Soup:
+    def soup(self, *, handed: bool = True, naming: Callable[[Soup], None] | None = None) -> Soup:
+        """`naming` may change the names while the points still have the file's numbers."""
         dims = self.dims
         if (dim := int(dims.max(initial=0))) < 2:
             raise MeshError("the mesh has no cells" + (", only points or lines" if len(dims) else ""))
@@ -97,6 +85,8 @@ class Elements:
                 soup.boundaries[name], kept[facets] = corners.take(facets), True
         if dropped := int((~kept).sum()):
             soup.repairs["elements of lower dimension dropped"] = dropped
+        if naming:
+            naming(soup)
         if len(corners.values) < len(self.nodes.values):
             self._drop_high_order_nodes(soup, corners)
         return soup
@@ -137,7 +127,7 @@ class Elements:
         keep[self.nodes.values] = False
         keep[corners.values] = keep[self.faces.values] = True
         number = np.cumsum(keep) - 1
-        soup.points, soup.loops = self.points[keep], Ragged(soup.loops.offsets, number[soup.loops.values])
+        soup.points, soup.loops = soup.points[keep], Ragged(soup.loops.offsets, number[soup.loops.values])
         soup.boundaries = {name: Ragged(rows.offsets, number[rows.values]) for name, rows in soup.boundaries.items()}
         soup.point_data = {name: values[keep] for name, values in soup.point_data.items()}
         if dropped := int((~keep).sum()):
@@ -171,19 +161,3 @@ def ranks(known: Array, wanted: Array, what: str, modulus: int) -> Array:
     if (missing := known[found] != wanted if len(known) else np.ones(len(wanted), dtype=bool)).any():
         raise MeshError(f"{what} {np.fmod(wanted[missing.argmax()], modulus)} is used but not defined")
     return found
-
-
-def tag_names(names: Iterable[str]) -> list[str]:
-    """Those names of cell arrays that suggest tags, the most telling first."""
-    names = list(names)
-    return [name for pattern in _TAG_NAMES for name in names if re.fullmatch(pattern, name, re.IGNORECASE)]
-
-
-def find_tags(arrays: dict[str, Array], count: int) -> Array | None:
-    """The first cell array with the name of a tag and one whole number an element."""
-    for name in tag_names(arrays):
-        values = np.ravel(arrays[name])
-        numeric = len(values) == count and values.dtype.kind in "iuf"
-        if numeric and ((np.floor(values) == values) & (abs(values) < 2.0**53)).all():
-            return values.astype(np.int64)
-    return None

@@ -1,6 +1,7 @@
 """Gmsh's MSH 2.2 and 4.1, text or binary."""
 
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +10,20 @@ import numpy as np
 from ddr._support.arrays import Array, Ragged, ranges
 from ddr._support.errors import MeshError
 from ddr.mesh._soup import Soup
+from ddr.mesh.formats._data import optional
 from ddr.mesh.formats._elements import Elements, by_value, join, positions
+from ddr.mesh.formats._gmsh_data import View, arrays, read_view
+from ddr.mesh.formats._gmsh_types import element_types
 from ddr.mesh.formats._scanner import Scanner
-from ddr.mesh.formats._shapes import SHAPES, shape_named
+from ddr.mesh.formats._shapes import SHAPES
 from ddr.mesh.formats._source import decode, load, naming
 
 
 def read(path: Path) -> Soup:
-    return _Reader(load(path)).elements()[0].soup()
+    reader = _Reader(load(path))
+    elements = reader.elements()[0]
+    reader.check_saved(elements)
+    return elements.soup()
 
 
 def read_meshio(path: str | Path) -> Any:
@@ -26,29 +33,21 @@ def read_meshio(path: str | Path) -> Any:
 
     with naming(Path(path)):
         elements, types = _Reader(load(Path(path))).elements()
+        if unknown := set(np.unique(types).tolist()) - set(meshio.gmsh.gmsh_to_meshio_type):
+            raise MeshError(f"elements of type {min(unknown)} cannot be curved; ddr.read_mesh reads their corners")
     blocks = {meshio.gmsh.gmsh_to_meshio_type[code]: members for code, members in by_value(types).items()}
     cells = [(name, _gmsh_to_meshio_order(name, elements.nodes.table(members))) for name, members in blocks.items()]
     sets = {
         name: [np.flatnonzero(np.isin(members, group)) for members in blocks.values()]
         for name, group in elements.groups.items()
     }
-    return meshio.Mesh(elements.points, cells, cell_sets=sets)
-
-
-def _element_types() -> dict[int, tuple[int, int]]:
-    """The shape and the number of nodes of each of Gmsh's types."""
-    from meshio.gmsh import gmsh_to_meshio_type
-
-    types = {}
-    for code, name in gmsh_to_meshio_type.items():
-        if shape := shape_named(name):
-            types[code] = shape, int(re.sub(r"\D", "", name) or SHAPES[shape].corners or 1)
-    return types
+    data = {name: [values[members] for members in blocks.values()] for name, values in elements.cell_data.items()}
+    return meshio.Mesh(elements.points, cells, elements.point_data, data, cell_sets=sets)
 
 
 class _Reader:
     def __init__(self, data: bytes) -> None:
-        self.scan, self.known = Scanner(data), _element_types()
+        self.scan, self.known = Scanner(data), element_types()
         self.version, self.size_t = 0, "u8"
         self.names: dict[tuple[int, int], str] = {}  # by dimension and physical tag
         self.physicals: dict[tuple[int, int], list[int]] = {}  # by dimension and entity
@@ -57,6 +56,8 @@ class _Reader:
         self.types: list[Array] = []
         self.nodes: list[Ragged] = []
         self.tagged: list[tuple[Array, Array]] = []  # elements, and a physical tag of each
+        self.numbers: list[Array] = []  # the labels of the elements
+        self.views: dict[str, list[View]] = {"nodedata": [], "elementdata": []}
         self.count = 0
         seen = set()
         while self.scan.peek():
@@ -67,20 +68,40 @@ class _Reader:
 
     def elements(self) -> tuple[Elements, Array]:
         """The elements, and Gmsh's type of each."""
-        nodes, types = Ragged.concatenate(self.nodes), join(self.types)
+        nodes, types, rows = Ragged.concatenate(self.nodes), join(self.types), np.arange(self.count)
         nodes = Ragged(nodes.offsets, positions(join(self.labels), nodes.values, "node"))
         members, tags = (join(pair[i] for pair in self.tagged) for i in range(2))
         if self.version == 2:  # an element is listed once for each of its physical groups
             keys = Ragged(nodes.offsets, nodes.values * 128 + types[nodes.owner]).fingerprints()
             _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
             kept = np.sort(first)
-            nodes, types, members = nodes.take(kept), types[kept], np.searchsorted(kept, first)[inverse[members]]
+            nodes, types, rows = nodes.take(kept), types[kept], np.searchsorted(kept, first)[inverse]
+            members = rows[members]
         elements = Elements(np.concatenate([np.zeros((0, 3)), *self.points]), self._describe(types)[0], nodes)
         for key, found in by_value(4 * abs(tags) + elements.dims[members]).items():
             tag, dim = divmod(key, 4)
             if tag:
                 elements.add(self.names.get((dim, tag)) or str(tag), members[found])
+        labels = join(self.labels)
+        elements.cell_data = arrays(self.views["elementdata"], join(self.numbers), rows, len(types), "element")
+        elements.point_data = arrays(self.views["nodedata"], labels, np.arange(len(labels)), len(labels), "node")
         return elements, types
+
+    def check_saved(self, elements: Elements) -> None:
+        """Once there is a physical group, Gmsh leaves out every element that is in none."""
+        dim, meshed = elements.dims.max(initial=0), max((dim for dim, _ in self.physicals), default=0)
+        if dim == 3 or not elements.groups or not np.isfinite(elements.points).all():
+            return
+        missing = "volume" if dim == 2 or meshed == 3 else "surface"
+        advice = f"Gmsh saves only physical groups, so mesh the {missing} and put it into one, or set Mesh.SaveAll = 1"
+        if dim < 2:
+            raise MeshError(f"the mesh has no cells, only points or lines: {advice}")
+        points = elements.points[np.bincount(elements.nodes.values, minlength=len(elements.points)) > 0]
+        widths = np.linalg.svd(points - points[0], compute_uv=False) if np.ptp(points[:, 2]) else np.zeros(3)
+        if widths[-1] > 1e-2 * widths[0]:
+            raise MeshError(f"the file has no volume, only a surface that is not flat: {advice}")
+        if meshed == 3:
+            warnings.warn(f"the model has a volume, but the file has only a flat surface: {advice}", stacklevel=2)
 
     def _section(self) -> str:
         scan = self.scan
@@ -102,6 +123,11 @@ class _Reader:
             scan.start_data()
             readers[name]()
         elif end := re.compile(re.escape(f"$End{name}".encode()), re.IGNORECASE).search(scan.data, scan.at):
+            if name in self.views:
+                with optional("a view"):
+                    view = read_view(scan)
+                    scan.expect("$End" + word[1:])
+                    self.views[name].append(view)
             scan.at = end.start()
         else:
             raise scan.error(f"the section {word[:40]!r} has no end")
@@ -172,7 +198,7 @@ class _Reader:
             if SHAPES[shape].dim != dim:
                 raise self.scan.error(f"a block of dimension {dim} holds elements of type {SHAPES[shape].name}")
             table = self.scan.array(count * (1 + size), self.size_t, "elements").reshape(count, 1 + size)
-            members = self._add(np.full(count, code), Ragged.from_rows(table[:, 1:]))
+            members = self._add(table[:, 0], np.full(count, code), Ragged.from_rows(table[:, 1:]))
             self.tagged += [(members, np.full(count, tag)) for tag in set(self.physicals.get((dim, entity), ()))]
             total -= count
         if total:
@@ -187,19 +213,19 @@ class _Reader:
         scan, count = self.scan, self._count2("elements")
         if scan.order:
             values, starts, types, num_tags = self._binary_elements2(count)
-            sizes = self._describe(types)[1]
+            sizes, labels = self._describe(types)[1], values[starts - 1]
         else:  # each line is: label, type, number of tags, tags, nodes
             rows = scan.rows("i8", "elements")
             if len(rows) != count:
                 raise scan.error(f"{count} elements are announced, but {len(rows)} follow", len(rows.values))
             values, starts = rows.values, rows.offsets[:-1] + 3
             scan.require(rows.lengths > 3, "an element is cut short", items=starts - 3)
-            types, num_tags = values[starts - 2], values[starts - 1]
+            labels, types, num_tags = values[starts - 3], values[starts - 2], values[starts - 1]
             scan.require(np.isin(types, list(self.known)), "element type {} is not supported", types, starts - 2)
             sizes = self._describe(types)[1]
             fits = (num_tags >= 0) & (rows.lengths - 3 - sizes == num_tags)
             scan.require(fits, "an element has the wrong number of nodes for its type", items=starts - 3)
-        members = self._add(types, Ragged.from_lengths(sizes, values[ranges(starts + num_tags, sizes)]))
+        members = self._add(labels, types, Ragged.from_lengths(sizes, values[ranges(starts + num_tags, sizes)]))
         self.tagged.append((members, np.where(num_tags > 0, values[starts], 0)))
 
     def _binary_elements2(self, count: int) -> tuple[Array, Array, Array, Array]:
@@ -224,7 +250,8 @@ class _Reader:
         self.scan.start_data()
         return count
 
-    def _add(self, types: Array, nodes: Ragged) -> Array:
+    def _add(self, labels: Array, types: Array, nodes: Ragged) -> Array:
+        self.numbers.append(labels)
         self.types.append(types)
         self.nodes.append(nodes)
         self.count += len(types)

@@ -1,7 +1,6 @@
 """Legacy VTK, text or binary: unstructured grids, polygon data and structured grids."""
 
 import re
-from math import prod
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -9,13 +8,25 @@ import numpy as np
 
 from ddr._support.arrays import Array, Ragged
 from ddr._support.errors import MeshError
-from ddr.mesh._soup import Soup, check_size
+from ddr.mesh._soup import Soup
 from ddr.mesh.formats import _names
+from ddr.mesh.formats._data import numeric, optional
 from ddr.mesh.formats._elements import join
 from ddr.mesh.formats._scanner import Scanner
-from ddr.mesh.formats._shapes import HEXAHEDRON, POLYGON, POLYHEDRON, QUAD
+from ddr.mesh.formats._shapes import POLYGON, POLYHEDRON
 from ddr.mesh.formats._source import load
-from ddr.mesh.formats._vtk_grid import POLY_LINE, POLY_VERTEX, STRIP, Grid, cell_points, delimited, is_wanted
+from ddr.mesh.formats._vtk_grid import (
+    GHOSTS,
+    HIDDEN_POINT,
+    POLY_LINE,
+    POLY_VERTEX,
+    STRIP,
+    Grid,
+    cell_points,
+    delimited,
+    is_wanted,
+)
+from ddr.mesh.formats._vtk_structured import count_cells, lattice, structured
 
 _INTEGERS = {"char": 1, "short": 2, "int": 4, "long": 8}
 _DTYPES = {"float": "f4", "double": "f8", "vtkidtype": "i4", "signed_char": "i1", "bit": "u1"}
@@ -74,7 +85,8 @@ class _Reader:
             grid = Grid(self._need("points"), types, Ragged.concatenate(parts.values()))
         if (announced := self.found.get("cell_data", len(grid.types))) != len(grid.types):
             raise MeshError(f"there are {len(grid.types)} cells but CELL_DATA announces {announced}")
-        grid.cell_data, grid.field_data = self.data["cell_data"], self.data["field"]
+        grid.cell_data, grid.field_data = numeric(self.data["cell_data"], len(grid.types)), self.data["field"]
+        grid.point_data = numeric(self.data["point_data"], len(grid.points))
         return grid
 
     def _need(self, keyword: str) -> Array:
@@ -103,6 +115,9 @@ class _Reader:
             self.found[keyword.replace("aspect_ratio", "spacing")] = Scanner(scan.rest_of_line()).points(1, 3)[0]
         elif keyword in _AXES:
             self.found[keyword] = scan.points(scan.count("coordinates"), 1, self._dtype()).ravel()
+        elif keyword == "blanking":
+            visible = scan.array(scan.count("points"), self._dtype(), keyword)
+            self.data["point_data"][GHOSTS] = HIDDEN_POINT * (visible == 0)
         elif keyword in ("cell_data", "point_data"):
             self.section, self.rows = keyword, scan.count("rows")
             self.found[keyword] = np.array(self.rows)
@@ -118,29 +133,30 @@ class _Reader:
             for _ in range(scan.count("arrays")):
                 self._peek()
                 if (name := scan.word("an array")) != "NULL_ARRAY":
-                    self._values(name, scan.count("components") * scan.count("rows"), scan.word("a type"))
+                    self._values(name, scan.count("components"), scan.count("rows"), scan.word("a type"))
         elif keyword == "scalars":
             kind, width = scan.word("a type"), scan.count("components") if scan.peek() != "lookup_table" else 1
             scan.expect("LOOKUP_TABLE")
             scan.word("the name of a table")
-            self._values(name, width * self.rows, kind)
+            self._values(name, width, self.rows, kind)
         elif keyword in ("lookup_table", "color_scalars"):
-            self._values("", scan.count("colours") * (4 if keyword == "lookup_table" else self.rows), "char")
+            self._values("", scan.count("colours"), 4 if keyword == "lookup_table" else self.rows, "char")
         else:
-            self._values(name, (_WIDTHS.get(keyword) or scan.count("components")) * self.rows, scan.word("a type"))
+            self._values(name, _WIDTHS.get(keyword) or scan.count("components"), self.rows, scan.word("a type"))
 
-    def _values(self, name: str, count: int, kind: str) -> None:
-        """Keep an array that bears on the mesh, and pass over any other."""
-        scan, name, kind = self.scan, unquote(name), kind.lower()
+    def _values(self, name: str, width: int, rows: int, kind: str) -> None:
+        """Keep an array of numbers that has a name, and pass over any other."""
+        scan, name, kind, count = self.scan, unquote(name), kind.lower(), width * rows
         if kind in ("string", "utf8_string"):
             return self._skip_strings(count)
         dtype = self._dtype(kind)
-        if scan.order and kind == "bit":
-            scan.skip((count + 7) // 8, dtype, name)
-        elif is_wanted(name) or name.startswith(_names.PREFIX):
-            self.data[self.section][name] = scan.array(count, dtype, name)
-        else:
-            scan.skip(count, dtype, name)
+        start, is_bits = scan.at, scan.order and kind == "bit"
+        scan.skip((count + 7) // 8 if is_bits else count, dtype, name)
+        stored = name.startswith(_names.PREFIX)
+        if name and count and not is_bits and (stored or self.section != "field"):
+            scan.at = start
+            with optional("an array", needed=stored or is_wanted(name)):
+                self.data[self.section][name] = scan.array(count, dtype, name).reshape(rows, width)
 
     def _skip_strings(self, count: int) -> None:
         scan = self.scan
@@ -186,24 +202,12 @@ class _Reader:
 
     def _structured(self) -> Grid:
         sizes = self.found["dimensions"].tolist()
-        shape = [n for n in reversed(sizes) if n != 1]  # x runs fastest
-        if len(shape) < 2 or 0 in shape:
-            raise MeshError("the mesh has no cells")
-        check_size(prod(n - 1 for n in shape))
+        count_cells(sizes)
         if "points" in self.found:
-            points = self.found["points"]
-        else:
-            if "spacing" in self.found:
-                origin = self.found.get("origin", np.zeros(3))
-                axes = [x + h * np.arange(n) for x, h, n in zip(origin, self.found["spacing"], sizes, strict=True)]
-            elif list(map(len, axes := [self._need(axis) for axis in _AXES])) != sizes:
-                raise MeshError("the coordinates do not match DIMENSIONS")
-            points = np.stack(np.meshgrid(*axes[::-1], indexing="ij")[::-1], axis=-1).reshape(-1, 3)
-        if len(points) != prod(sizes):
-            raise MeshError(f"there are {len(points)} points but DIMENSIONS announces {prod(sizes)}")
-        firsts = np.arange(len(points)).reshape(shape)[(slice(-1),) * len(shape)].reshape(-1, 1)
-        steps = np.array([0, 1, shape[-1] + 1, shape[-1]])
-        steps = np.append(steps, steps + shape[1] * shape[2]) if len(shape) == 3 else steps
-        return Grid(
-            points, np.full(len(firsts), HEXAHEDRON if len(shape) == 3 else QUAD), Ragged.from_rows(firsts + steps)
-        )
+            return structured(self.found["points"], sizes)
+        if "spacing" in self.found:
+            origin = self.found.get("origin", np.zeros(3))
+            axes = [x + h * np.arange(n) for x, h, n in zip(origin, self.found["spacing"], sizes, strict=True)]
+        elif list(map(len, axes := [self._need(axis) for axis in _AXES])) != sizes:
+            raise MeshError("the coordinates do not match DIMENSIONS")
+        return structured(lattice(axes), sizes)

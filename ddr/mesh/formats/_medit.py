@@ -13,6 +13,7 @@ from ddr.mesh.formats._elements import Elements, join
 from ddr.mesh.formats._scanner import Scanner
 from ddr.mesh.formats._shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, WEDGE
 from ddr.mesh.formats._source import load
+from ddr.mesh.formats._tags import add_tags
 
 # The code in binary files, the shape and the number of nodes.
 _ELEMENTS = {
@@ -76,7 +77,7 @@ def read(path: Path) -> Soup:
     if points is None:
         raise MeshError("the file has no Vertices")
     elements = Elements(points, join(shapes), Ragged.concatenate(nodes))
-    elements.tag(join(tags))
+    add_tags(elements, {"medit:ref": join(tags)})
     return elements.soup()
 
 

@@ -18,6 +18,7 @@ from ddr.mesh.formats._vtk_grid import delimited
 T = TypeVar("T")
 _COMMENT = rb"//[^\n]*+|/\*(?s:.*?)(?:\*/|\Z)"
 _TOKEN = re.compile(rb"(?:\s++|" + _COMMENT + rb')*+("[^"]*"|[(){};]|[^\s(){};]+|\Z)')
+_COUPLED = re.compile("cyclic|processor|nonConformal(Processor)?Cyclic|ggi|overlapGgi", re.IGNORECASE)
 _UNBRACKET = bytes.maketrans(b"(){};", b"     ")
 
 
@@ -34,7 +35,8 @@ def read(path: Path) -> Soup:
     neighbour = part("neighbour", lambda file: file.cells(len(faces), "neighbour"))
     sides = np.stack([owner, np.pad(neighbour, (0, len(faces) - len(neighbour)), constant_values=-1)], axis=1)
     soup = soup_of_faces(points, faces, sides)
-    named = part("boundary", lambda file: file.patches(sides[:, 1] < 0))
+    named, walls = part("boundary", lambda file: file.patches(sides[:, 1] < 0))
+    soup.walls = faces.take(walls)
     if beside(folder, "faceZones").exists():
         named = named | {
             name: np.append(named.get(name, zone), zone)
@@ -105,7 +107,9 @@ class _File:
             raise MeshError(f"it has {len(cells)} entries for {num_faces} faces")
         return cells
 
-    def patches(self, exterior: Array) -> dict[str, Array]:
+    def patches(self, exterior: Array) -> tuple[dict[str, Array], Array]:
+        """The faces of each patch, and those of the patches that are not coupled to another."""
+        closed = exterior.copy()
         patches, uses = {}, np.zeros(len(exterior), dtype=np.int64)
         for name, entry in self._entries().items():
             words = [" ".join(entry.get(key, ())) for key in ("startface", "nfaces")]
@@ -113,11 +117,12 @@ class _File:
                 raise MeshError(f"patch {name!r} needs a startFace and an nFaces within the {len(uses)} faces")
             patches[name] = int(words[0]) + np.arange(int(words[1]))
             uses[patches[name]] += 1
+            closed[patches[name]] = not _COUPLED.match(" ".join(entry.get("type", ())))
         if (wrong := uses != exterior).any():
             raise MeshError(
                 f"the patches must cover the boundary once, but face {wrong.argmax()} is in {uses[wrong][0]}"
             )
-        return patches
+        return patches, np.flatnonzero(closed)
 
     def zones(self, key: str, count: int) -> dict[str, Array]:
         zones = {name: entry.get(key) for name, entry in self._entries().items()}

@@ -102,7 +102,7 @@ class Scanner:
         values = self._parse(text, count, what)
         return values.astype(float, copy=False) if dtype[0] == "f" else self.whole(values, what)
 
-    def table(self, count: int, columns: list[tuple[str, int]], what: str) -> list[Array]:
+    def table(self, count: int, columns: list[tuple[str, int]], what: str, *, finite: bool = True) -> list[Array]:
         """Rows that mix labels and coordinates, as one array for each (dtype, width)."""
         if self.order:
             row = np.dtype([("", self.order + dtype, (width,)) for dtype, width in columns])
@@ -110,7 +110,8 @@ class Scanner:
             rows = np.frombuffer(self.data[self.mark : self.at], row)
             return [_widened(rows[name]) for name in row.names or ()]
         *cuts, total = accumulate(width for _, width in columns)
-        values = self.finite(self.array(count * total, "f8", what))
+        values = self.array(count * total, "f8", what)
+        values = self.finite(values) if finite else values
         slots = np.split(np.arange(len(values)).reshape(count, total), cuts, axis=1)
         return [
             values[items] if dtype[0] == "f" else self.whole(values[items], what, items)

@@ -9,7 +9,9 @@ from ddr._support.arrays import Array, Ragged, offsets_of, ranges
 from ddr._support.errors import MeshError
 from ddr.mesh._soup import Soup
 from ddr.mesh.formats import _names
-from ddr.mesh.formats._elements import Elements, by_value, find_tags, join, tag_names
+from ddr.mesh.formats._data import numeric, stacked
+from ddr.mesh.formats._elements import Elements, by_value, join
+from ddr.mesh.formats._hull import hull_faces
 from ddr.mesh.formats._shapes import (
     HEXAHEDRON,
     LINE,
@@ -24,9 +26,10 @@ from ddr.mesh.formats._shapes import (
     WEDGE,
 )
 from ddr.mesh.formats._source import check_bytes
+from ddr.mesh.formats._tags import add_tags, is_tag
 
-POLY_VERTEX, POLY_LINE, STRIP, _PIXEL, _VOXEL, _QUADRATIC_POLYGON = 2, 4, 6, 8, 11, 36
-_GHOSTS = "vtkGhostType"
+POLY_VERTEX, POLY_LINE, STRIP, _PIXEL, _VOXEL, _QUADRATIC_POLYGON, _CONVEX = 2, 4, 6, 8, 11, 36, 41
+GHOSTS, HIDDEN_POINT = "vtkGhostType", 2
 # For each shape, VTK's other types of it, with their numbers of nodes; 0 is any number.
 _RELATIVES = {
     VERTEX: {0: 0, VERTEX: 1, POLY_VERTEX: 0},
@@ -38,6 +41,7 @@ _RELATIVES = {
     HEXAHEDRON: {_VOXEL: 8, 25: 20, 29: 27, 33: 24, 72: 0, 79: 0},
     WEDGE: {26: 15, 31: 12, 32: 18, 73: 0, 80: 0},
     PYRAMID: {27: 13, 37: 19, 74: 0, 81: 0},
+    POLYHEDRON: {_CONVEX: 0},
 }
 _TYPES = {code: (code, shape.corners) for code, shape in SHAPES.items()} | {
     code: (shape, size) for shape, relatives in _RELATIVES.items() for code, size in relatives.items()
@@ -54,7 +58,9 @@ class Grid:
     faces: Ragged = field(default_factory=lambda: Ragged.from_rows([]))
     face_owner: Array = field(default_factory=lambda: join([]))
     cell_data: dict[str, Array] = field(default_factory=dict)
+    point_data: dict[str, Array] = field(default_factory=dict)
     field_data: dict[str, Array] = field(default_factory=dict)
+    groups: dict[str, Array] = field(default_factory=dict)  # the cells of each named block
 
     @classmethod
     def concatenate(cls, pieces: list["Grid"]) -> "Grid":
@@ -69,14 +75,19 @@ class Grid:
                 if ((rows.values < 0) | (rows.values >= len(piece.points))).any():
                     raise MeshError(f"piece {number} uses a point out of the range 0 to {len(piece.points) - 1}")
                 found.append(Ragged(rows.offsets, rows.values + first_point[number]))
-        names = dict.fromkeys(name for piece in pieces for name in piece.cell_data)
+        groups: dict[str, list[Array]] = {}
+        for piece, start in zip(pieces, first_cell, strict=False):
+            for name, members in piece.groups.items():
+                groups.setdefault(name, []).append(members + start)
         return cls(
             np.concatenate([piece.points for piece in pieces]),
             join(piece.types for piece in pieces),
             Ragged.concatenate(nodes),
             Ragged.concatenate(faces),
             join(piece.face_owner + start for piece, start in zip(pieces, first_cell, strict=False)),
-            {name: join(piece.cell_data.get(name, 0 * piece.types) for piece in pieces) for name in names},
+            stacked([piece.cell_data for piece in pieces], np.diff(first_cell).tolist()),
+            stacked([piece.point_data for piece in pieces], np.diff(first_point).tolist()),
+            groups={name: join(parts) for name, parts in groups.items()},
         )
 
     def set_face_streams(self, stream: Array, cells: Array, starts: Array, stops: Array) -> None:
@@ -110,13 +121,18 @@ class Grid:
 
     def soup(self) -> Soup:
         elements, source = self._elements()
-        if (tags := find_tags(self.cell_data, len(self.types))) is not None:
-            elements.tag(tags[source])
-        # VTK has reversed the wedge between its versions, so a mirrored one is no fault.
-        soup = elements.soup(handed=WEDGE not in elements.shapes)
-        if _names.PREFIX + "header" in self.field_data:
-            _names.unpack(self.field_data, soup, self.nodes)
-        return soup
+        elements.cell_data = {name: values[source] for name, values in _own(self.cell_data).items()}
+        elements.point_data = _own(self.point_data)
+        add_tags(elements, elements.cell_data)
+        for name, members in self.groups.items():
+            elements.add(name, np.flatnonzero(np.isin(source, members)))
+        if self.groups:
+            _attach_facets(elements)
+        stored = _names.PREFIX + "header" in self.field_data
+        return elements.soup(
+            handed=WEDGE not in elements.shapes,  # VTK has reversed the wedge between its versions
+            naming=(lambda soup: _names.unpack(self.field_data, soup, self.nodes)) if stored else None,
+        )
 
     def _elements(self) -> tuple[Elements, Array]:
         """Standard shapes, and the cell that each comes from: strips are cut up, and ghosts left out."""
@@ -136,14 +152,46 @@ class Grid:
                 parts[cells], lengths[cells] = (lengths[cells] - size + 1).clip(1), lengths[cells].clip(max=size)
             elif code == _QUADRATIC_POLYGON:
                 lengths[cells] //= 2
-        if len(ghosts := np.ravel(self.cell_data.get(_GHOSTS, ()))) == len(parts):
-            parts[np.nan_to_num(ghosts).astype(np.int64) & 0b101001 > 0] = 0  # duplicate, refined or hidden
+        parts[_flagged(self.cell_data, 0b101001)] = 0  # duplicate, refined or hidden
+        if len(hidden := _flagged(self.point_data, HIDDEN_POINT)):
+            parts[self.nodes.owner[np.isin(values, hidden)]] = 0
         source = np.repeat(np.arange(len(parts)), parts)
         nodes = Ragged.from_lengths(lengths[source], values[ranges(ranges(starts, parts), lengths[source])])
         faces, owner = self.faces, self.face_owner
         if not (kept := (parts[owner] > 0) & (self.types[owner] == POLYHEDRON)).all():
             faces, owner = faces.take(np.flatnonzero(kept)), owner[kept]
+        if len(convex := np.flatnonzero((self.types == _CONVEX) & (parts > 0))):
+            hulls = [self._hull(cell) for cell in convex.tolist()]
+            faces = Ragged.concatenate([faces, Ragged.from_rows([loop for hull in hulls for loop in hull])])
+            owner = np.append(owner, np.repeat(convex, [len(hull) for hull in hulls]))
         return Elements(self.points, shapes[source], nodes, {}, faces, offsets_of(parts)[owner]), source
+
+    def _hull(self, cell: int) -> list[Array]:
+        nodes = np.unique(self.nodes[cell])
+        if ((nodes < 0) | (nodes >= len(self.points))).any():
+            raise MeshError(f"cell {cell} uses a point out of the range 0 to {len(self.points) - 1}")
+        return [nodes[loop] for loop in hull_faces(self.points[nodes], cell)]
+
+
+def _own(arrays: dict[str, Array]) -> dict[str, Array]:
+    """Without the bookkeeping of VTK and of ddr."""
+    return {name: values for name, values in arrays.items() if name != GHOSTS and not name.startswith(_names.PREFIX)}
+
+
+def _flagged(arrays: dict[str, Array], bits: int) -> Array:
+    flags = arrays[GHOSTS] if GHOSTS in arrays and arrays[GHOSTS].ndim == 1 else np.zeros(0)
+    return np.flatnonzero(np.nan_to_num(flags).clip(0, 255).astype(np.int64) & bits)
+
+
+def _attach_facets(elements: Elements) -> None:
+    """A block of facets has points of its own: give it those of the cells that are in the same places."""
+    elements.corners()  # refuses points that are out of range
+    dims, nodes = elements.dims, elements.nodes
+    if (lower := (dims < dims.max(initial=0))[nodes.owner]).any():
+        used = np.unique(np.append(nodes.values[~lower], elements.faces.values))
+        listed = np.append(used, nodes.values[lower])
+        _, first, same = np.unique(elements.points[listed] + 0.0, axis=0, return_index=True, return_inverse=True)
+        nodes.values[lower] = listed[first[same.ravel()[len(used) :]]]
 
 
 def cell_points(faces: Ragged, owner: Array, count: int) -> Ragged:
@@ -157,8 +205,8 @@ def cell_points(faces: Ragged, owner: Array, count: int) -> Ragged:
 
 
 def is_wanted(name: str) -> bool:
-    """Whether a cell array bears on the mesh."""
-    return name == _GHOSTS or bool(tag_names([name]))
+    """Whether an array bears on the mesh."""
+    return name == GHOSTS or is_tag(name)
 
 
 def delimited(offsets: Array, values: Array, what: str) -> Ragged:
@@ -168,7 +216,7 @@ def delimited(offsets: Array, values: Array, what: str) -> Ragged:
 
 
 def soup_from_vtk(grid: Any) -> Soup:
-    """The cells, tags and stored names of any VTK or pyvista data set."""
+    """The cells, arrays and stored names of any VTK or pyvista data set."""
     if not hasattr(grid, "IsA") or not grid.IsA("vtkDataSet"):
         advice = "; merge its blocks first" if hasattr(grid, "GetNumberOfBlocks") else ""
         raise MeshError(f"expected a VTK or pyvista data set, got {type(grid).__name__}{advice}")
@@ -203,5 +251,6 @@ def soup_from_vtk(grid: Any) -> Soup:
     found = Grid(points, vtk_to_numpy(types).astype(np.int64), rows(grid.GetCells()))
     if POLYHEDRON in found.types and grid.GetPolyhedronFaces() is not None:
         found.set_face_lists(rows(grid.GetPolyhedronFaces()), rows(grid.GetPolyhedronFaceLocations()))
-    found.cell_data, found.field_data = arrays(grid.GetCellData()), arrays(grid.GetFieldData())
+    found.cell_data = numeric(arrays(grid.GetCellData()), len(found.types))
+    found.point_data, found.field_data = numeric(arrays(grid.GetPointData()), len(points)), arrays(grid.GetFieldData())
     return found.soup()

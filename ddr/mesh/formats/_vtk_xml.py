@@ -5,6 +5,7 @@ import lzma
 import re
 import zlib
 from bisect import bisect_right
+from contextlib import suppress
 from typing import Any
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
@@ -95,12 +96,12 @@ class Document:
         blocks, full, last = header(0, 3)
         packed, start = header(3, blocks), (3 + blocks) * self._header.itemsize
         sizes = [full] * (blocks - 1) + [last or full]
-        self._expanded += sum(sizes) * 8 // itemsize
-        check_bytes(self._expanded, "the arrays would expand to")
+        check_bytes(expanded := self._expanded + sum(sizes) * 8 // itemsize, "the arrays would expand to")
         if expected is not None and sum(sizes) != expected:
             raise MeshError(f"{expected // itemsize} numbers are announced, but it holds {sum(sizes) // itemsize}")
         if start + sum(packed) > len(stored):
             raise MeshError("its data is cut short")
+        self._expanded = expanded
         starts = (start + offsets_of(np.array(packed))).tolist()
         return b"".join(self._expand(stored[a:b], n) for a, b, n in zip(starts, starts[1:], sizes, strict=False))
 
@@ -139,14 +140,12 @@ def _converted(values: Array, whole: bool) -> Array:
 
 
 def _lz4(block: bytes, size: int) -> bytes:
-    """Python has no LZ4, so VTK's is used; it checks its bounds."""
-    from vtkmodules.vtkIOCore import vtkLZ4DataCompressor
+    from lz4.block import LZ4BlockError, decompress
 
-    if size <= 255 * len(block):  # the best ratio of LZ4
-        unpacker, content = vtkLZ4DataCompressor(), bytearray(size)
-        unpacker.AddObserver("ErrorEvent", lambda *_: None)  # or it prints
-        if unpacker.Uncompress(block, len(block), content, size) == size:
-            return bytes(content)
+    if size <= min(255 * len(block), 2**31 - 1):  # the best ratio of LZ4, and its largest block
+        with suppress(LZ4BlockError):
+            if len(content := decompress(block, uncompressed_size=size)) == size:
+                return content
     raise MeshError("its compressed data is corrupt")
 
 
