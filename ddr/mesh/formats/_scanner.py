@@ -157,6 +157,10 @@ class Scanner:
         self.require((found >= base) & (found < base + count), message, found, items.values)
         return Ragged(items.offsets, found - base)
 
+    def words_before(self, positions: Array) -> Array:
+        """The number of words that end before each position."""
+        return self._ends.searchsorted(positions)
+
     def whole(self, values: Array, what: str, items: Array | None = None) -> Array:
         if values.dtype.kind == "f":
             good = (np.floor(values) == values) & (abs(values) <= 2**53)
