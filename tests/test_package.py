@@ -41,6 +41,7 @@ def test_the_imports_are_the_dependencies_and_each_has_a_lower_bound():
     )
     modules = {name.split(".")[0] for path in (ROOT / "ddr").rglob("*.py") for name in imported(path)}
     used = {DISTRIBUTIONS.get(name, name) for name in modules - sys.stdlib_module_names - {"ddr"}}
+    optional |= {"vtk", "netCDF4"}  # for the objects and the files that only their users have
     assert used - optional == required
 
 
@@ -51,9 +52,15 @@ def test_the_import_and_the_help_load_no_heavy_package():
         "with contextlib.suppress(SystemExit): runpy.run_module('ddr', run_name='__main__')\n"
         "print(*sys.modules)"
     ).splitlines()[-1]
-    heavy = "vtkmodules meshio matplotlib sympy modepy pymetis pypardiso sksparse mpi4py petsc4py scipy.spatial"
+    heavy = "vtkmodules meshio h5py lz4 matplotlib sympy modepy pymetis pypardiso sksparse mpi4py petsc4py scipy.spatial"
     assert "ddr._command._program" in loaded.split()
     assert not set(heavy.split()) & set(loaded.split())
+
+
+def test_files_are_written_and_read_without_vtk(tmp_path):
+    path = str(tmp_path / "m.vtu")
+    program = f"import ddr; ddr.mesh.voronoi(2, dim=3).write({path!r}); print(ddr.read_mesh({path!r}).num_cells)"
+    assert python("import sys; sys.modules.update(vtk=None, vtkmodules=None); " + program) == "8\n"
 
 
 def test_stokes_has_the_same_solution_without_pardiso():

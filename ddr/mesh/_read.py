@@ -15,9 +15,9 @@ def read_mesh(
     Parameters
     ----------
     path : str or path
-        A VTU (.vtu, .pvtu), legacy VTK (.vtk), Gmsh (.msh), Medit (.mesh, .meshb), Abaqus (.inp), OFF, OBJ, typ2 or
-        typ3 file, which may be gzipped; either file of an RF pair (.ele, .node), or their stem; or an OpenFOAM case
-        or polyMesh folder.
+        A VTK (.vtu, .vtp, .vtk and the like), Gmsh (.msh), Medit (.mesh, .meshb), Abaqus (.inp), Eclipse (.grdecl),
+        OFF, OBJ, typ2 or typ3 file, or any other that meshio reads, which may be gzipped; either file of an RF pair
+        (.ele, .node), or their stem; or an OpenFOAM case or polyMesh folder.
     merge : bool
         Whether coincident points become one. Turn it off to keep cracks.
     warped : {"split", "error"}
@@ -28,7 +28,8 @@ def read_mesh(
     Returns
     -------
     Mesh
-        Its `boundaries` and `regions` hold the file's physical names, patches and tags.
+        Its `boundaries` and `regions` hold the file's physical names, patches and tags, and its `cell_data` and
+        `point_data` the file's arrays.
 
     Raises
     ------

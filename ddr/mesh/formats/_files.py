@@ -7,25 +7,9 @@ from pathlib import Path
 
 from ddr._support.errors import MeshError
 from ddr.mesh._soup import Soup
-from ddr.mesh.formats._source import beside, plain_name
+from ddr.mesh.formats._kinds import KINDS, kind_of
+from ddr.mesh.formats._source import beside, load, plain_name
 
-# Each module has read(path) -> Soup, and is imported on first use.
-_READERS = {
-    ".vtu": "_vtu",
-    ".pvtu": "_vtu",
-    ".vtk": "_legacy_vtk",
-    ".msh": "_gmsh",
-    ".mesh": "_medit",
-    ".meshb": "_medit",
-    ".inp": "_abaqus",
-    ".foam": "_openfoam",
-    ".off": "_off",
-    ".obj": "_obj",
-    ".typ2": "_typ2",
-    ".typ3": "_typ3",
-    ".ele": "_rf",
-    ".node": "_rf",
-}
 # Each module has write(path, soup); the number is the only dimension that the format holds.
 _WRITERS = {".vtu": ("_vtu_writer", None), ".ele": ("_rf", 3), ".node": ("_rf", 3), ".typ2": ("_typ2", 2)}
 
@@ -47,13 +31,28 @@ def write_soup(path: str | os.PathLike[str], soup: Soup) -> None:
 
 def read_soup(path: Path) -> Soup:
     """The loops of a mesh file, as it lists them."""
-    module = _READERS.get(Path(plain_name(path)).suffix.lower())
+    kind = KINDS.get(Path(plain_name(path)).suffix.lower())
     if not path.is_file() and (ele := beside(path.parent, path.name + ".ele")).is_file():
-        path, module = ele, "_rf"
-    elif path.is_dir() or (module is None and path.parent.name == "polyMesh" and path.exists()):
-        module = "_openfoam"
+        path, kind = ele, "_rf"
+    elif path.is_dir() or (kind is None and path.parent.name == "polyMesh" and path.exists()):
+        kind = "_openfoam"
     elif not path.exists():
         raise MeshError("there is no such file")
-    if module is None:
-        raise MeshError(f"unknown mesh format; the extension must be one of {', '.join(_READERS)}")
-    return import_module(f"{__package__}.{module}").read(path)
+    failure = MeshError(f"unknown mesh format; the extension must be one of {', '.join(KINDS)}")
+    if kind:
+        try:
+            return _read(path, kind)
+        except MeshError as error:
+            if kind in ("_openfoam", "_rf"):
+                raise
+            failure = error
+    # The extension may be that of another format.
+    if not path.is_file() or not path.stat().st_size or (found := kind_of(load(path))) in (None, kind):
+        raise failure
+    return _read(path, str(found))
+
+
+def _read(path: Path, kind: str) -> Soup:
+    if kind.startswith("_"):
+        return import_module(f"{__package__}.{kind}").read(path)
+    return import_module(f"{__package__}._meshio_files").read(path, kind)

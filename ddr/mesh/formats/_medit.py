@@ -82,8 +82,6 @@ def read(path: Path) -> Soup:
 
 
 def _text_sections(scan: Scanner) -> Iterator[str]:
-    if scan.peek() == "mfem":
-        raise MeshError("this is MFEM's format, not Medit's; have MFEM write VTK")
     while (keyword := _SYNONYMS.get(scan.peek(), scan.peek())) not in ("", "end"):
         word = scan.word("a keyword")
         if keyword in _CODES.values():

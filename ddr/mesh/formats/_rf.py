@@ -1,12 +1,15 @@
 """RF (REGN_FACE): a .node file of points, and an .ele file that lists each cell's faces."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 
 from ddr._support.arrays import Array, Ragged, ranges
+from ddr._support.errors import MeshError
 from ddr._support.files import replacing
 from ddr.mesh._soup import Soup
+from ddr.mesh.formats import _meshio_files
 from ddr.mesh.formats._scanner import Scanner
 from ddr.mesh.formats._source import beside, load, naming, plain_name
 
@@ -17,9 +20,18 @@ def read(path: Path) -> Soup:
     stem = Path(plain_name(path)).stem
     node, ele = (beside(path.parent, stem + suffix) for suffix in (".node", ".ele"))
     with naming(node):
-        points, base = _read_points(Scanner(load(node), _COMMENT))
+        nodes = Scanner(load(node), _COMMENT)
     with naming(ele):
-        return _read_cells(Scanner(load(ele), _COMMENT), points, base)
+        cells = Scanner(load(ele), _COMMENT)
+        # Where RF has a zero, TetGen and Triangle give the number of nodes of an element.
+        if (other := re.match(rb"\s*\d+[ \t]+(4|10|3|6)\s", cells.data)) and int(other[1]) in (3, 6):
+            raise MeshError("this is Triangle's format, not RF; convert it to a format such as OFF or Gmsh")
+    if other:
+        return _meshio_files.read(path, "tetgen")
+    with naming(node):
+        points, base = _read_points(nodes)
+    with naming(ele):
+        return _read_cells(cells, points, base)
 
 
 def write(path: Path, soup: Soup) -> None:
@@ -57,9 +69,7 @@ def _read_points(scan: Scanner) -> tuple[Array, int]:
 
 
 def _read_cells(scan: Scanner, points: Array, base: int) -> Soup:
-    count, second = scan.count("cells"), scan.count("cell attributes")
-    if second in (4, 10):
-        raise scan.error("this looks like TetGen's format, not RF; have TetGen write Medit (-g) or VTK (-k)")
+    count, _ = scan.count("cells"), scan.count("cell attributes")
     values = scan.run("i8", "cells", len(scan.data))
     # Each size says where the next one stands, so this walk cannot be batched.
     sizes, at, heads, counts = values.data, 0, [], []

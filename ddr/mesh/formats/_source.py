@@ -32,14 +32,16 @@ def naming(path: Path) -> Iterator[None]:
         raise named from None
 
 
-def load(path: Path) -> bytes:
-    """A file's content: gunzipped, with no byte-order mark, and in UTF-8 if it was in UTF-16 or UTF-32."""
+def load(path: Path, *, text: bool = True) -> bytes:
+    """A file's content: gunzipped; and if it may be text, with no byte-order mark, and not in UTF-16 or UTF-32."""
     if not path.is_file():
         raise MeshError("it is not a regular file" if path.exists() else "there is no such file")
     check_bytes(path.stat().st_size, "the file has")
     data = path.read_bytes()
     if data.startswith(b"\x1f\x8b"):
-        data = _gunzip(path, min(MAX_BYTES, max(2**26, _MAX_RATIO * len(data))))
+        data = _gunzip(path, expansion_limit(len(data)))
+    if not text:
+        return data
     if encoding := _wide_encoding(data):
         try:
             data = data.decode(encoding).encode()
@@ -56,6 +58,11 @@ def load(path: Path) -> bytes:
 def check_bytes(size: int, what: str) -> None:
     if size > MAX_BYTES:
         raise MeshError(f"{what} {size:,} bytes, above the limit of {MAX_BYTES:,}")
+
+
+def expansion_limit(size: int) -> int:
+    """The most bytes that a compressed file of this size may hold."""
+    return min(MAX_BYTES, max(2**26, _MAX_RATIO * size))
 
 
 def decode(text: bytes) -> str:

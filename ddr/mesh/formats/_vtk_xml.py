@@ -33,7 +33,7 @@ class Document:
                 raise MeshError("the file ends within its appended data")
             self._appended, self._is_raw = memoryview(data)[found.end() : closing.start()], b"raw" in found[1].lower()
             data = data[: found.start()] + b"</VTKFile>"
-        self.root = _parse(data)
+        self.root = parse(data)
         if self.root.tag != "vtkfile":
             raise MeshError(f"this is no VTK file: it starts with <{self.root.tag[:40]}>")
         self._order = ">" if self.root.get("byte_order", "").lower() == "bigendian" else "<"
@@ -149,7 +149,8 @@ def _lz4(block: bytes, size: int) -> bytes:
     raise MeshError("its compressed data is corrupt")
 
 
-def _parse(data: bytes) -> Element:
+def parse(data: bytes) -> Element:
+    """XML with no entities. Tags and attribute names are in lower case, and "#line" is the line of each tag."""
     tree, parser = TreeBuilder(), expat.ParserCreate()
 
     def start(tag: str, attributes: dict[str, str]) -> None:
@@ -157,7 +158,7 @@ def _parse(data: bytes) -> Element:
         tree.start(tag.lower(), lowered | {"#line": str(parser.CurrentLineNumber)})
 
     def refuse(*_: Any) -> None:
-        raise MeshError("the file defines XML entities, which no VTK file does")
+        raise MeshError("the file defines XML entities, which no mesh file does")
 
     parser.buffer_text, parser.EntityDeclHandler = True, refuse
     parser.StartElementHandler, parser.CharacterDataHandler = start, tree.data

@@ -210,6 +210,9 @@ OBJ = f"""# a plate\nmtllib a.mtl\n{lines(FLAT, "v {row}")}vn 0 0 1\ng côté\nl
 {lines(QUADS[:3] + 1, "f {row}//1", "//1 ")}g default\n{lines(QUADS[3:] - 12, "f {row}")}"""
 LEGACY = f"""# vtk DataFile Version 2.0\nplate\nASCII\nDATASET POLYDATA\nPOINTS 12 float\n{lines(FLAT)}\
 POLYGONS 6 30\n{lines(QUADS, "4 {row}")}"""
+GRDECL = f"""-- two boxes / it's a comment\nNOECHO\nMAPUNITS\n'METRES ' /\nSPECGRID\n2 1 1 1 F /\nCOORD
+{lines(np.hstack([SOLID[:6], SOLID[6:]]))}/\nZCORN\n8*0 8*1.5 / top, bottom\nPORO\n0.25 0.125 /
+FAULTS\n'côté' 1 1 1 1 1 1 X- /\n/\n"""
 TAGS = {"3": 1}, {"1": 1, "2": 1}
 
 SAMPLES = {
@@ -220,6 +223,7 @@ SAMPLES = {
     "off": lambda: _text("m.off", f"OFF\n# a plate\n12 6 0\n{lines(FLAT)}{lines(QUADS, '4 {row}')}", 2),
     "obj": lambda: _text("m.obj", OBJ, 2, {"côté": 2}, {"near": 3}),
     "abaqus": lambda: _text("m.inp", ABAQUS, 3, {"the lid": 2}, {"I": 2, "Béton": 2, "I.Béton": 2}),
+    "grdecl": lambda: _text("m.grdecl", GRDECL, 3, {"côté": 1}),
     "medit": lambda: _text("m.mesh", MEDIT, 2, {"4": 2}),
     "medit binary": lambda: _written("m.meshb", tagged("medit:ref").write, 3, *TAGS),
     "gmsh 2": lambda: _text("m.msh", GMSH2, 2, {"entrée": 2}, {"all": 6, "9": 2}),

@@ -79,7 +79,9 @@ def test_messages_name_the_place_and_the_cause(name, old, new, message, tmp_path
         read(sample(name).save(tmp_path, lambda data: data.replace(old, new)))
 
 
-@pytest.mark.parametrize("name", [name for name in SAMPLES if name not in ("obj", "abaqus") and "gzip" not in name])
+@pytest.mark.parametrize(
+    "name", [name for name in SAMPLES if name not in ("obj", "abaqus", "grdecl") and "gzip" not in name]
+)
 def test_a_large_count_allocates_nothing(name, tmp_path):
     def inflate(data):
         data = re.sub(rb'(?<=[\s"])12(?=[\s"])', b"200000000", data)
@@ -126,11 +128,11 @@ def test_a_last_number_that_lost_digits(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "message"),
-    [("none.vtu", "no such file"), ("a.stl", r"one of \.vtu"), ("a.msh", "empty"), ("a.ele", r"a\.node: there is no")]
+    [("none.vtu", "no such file"), ("a.xyz", r"one of \.vtu"), ("a.msh", "empty"), ("a.ele", r"a\.node: there is no")]
     + [("", "no OpenFOAM polyMesh")],
 )
 def test_paths_that_hold_no_mesh(name, message, tmp_path):
-    for file in ("a.stl", "a.msh", "a.ele"):
+    for file in ("a.xyz", "a.msh", "a.ele"):
         (tmp_path / file).touch()
     with pytest.raises(ddr.MeshError, match=message):
         read(tmp_path / name)

@@ -3,8 +3,9 @@
 import meshio
 import numpy as np
 import pytest
-from mesh.formats.samples import ABAQUS, read, sample, summary
+from mesh.formats.samples import ABAQUS, lines, read, sample, summary
 
+import ddr
 from ddr.mesh.formats._gmsh import read_meshio
 
 
@@ -53,3 +54,29 @@ def test_gmsh_keeps_high_order_nodes_for_those_who_ask(tmp_path):
     whole = read_meshio(tmp_path / "m.msh")
     assert np.array_equal(whole.points[whole.cells_dict["tetra10"][0]], points)
     assert whole.cell_sets["4"][0].tolist() == [0]
+
+
+def gmsh(points, elements):
+    return (
+        f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n{len(points)}\n{lines(points, '{i} {row}')}$EndNodes\n"
+        f"$Elements\n{len(elements)}\n{lines(elements, '{i} {row}')}$EndElements\n"
+    )
+
+
+def test_gmsh_incomplete_elements_give_their_corners(tmp_path):
+    corners = np.array([[0, 0, 0], [3, 0, 0], [0, 3, 0]])
+    points = [*corners, *(corners[i] + t * (corners[i - 2] - corners[i]) / 3 for i in range(3) for t in (1, 2))]
+    (tmp_path / "m.msh2").write_text(gmsh(points, [[20, 2, 1, 1, *range(1, 10)]]))
+    assert summary(read(tmp_path / "m.msh2")) == (1, 4.5, {}, {"1": 1})
+    with pytest.raises(ddr.MeshError, match="type 20 cannot be curved"):
+        ddr.mesh.CurvedMesh.read(tmp_path / "m.msh2")
+
+
+@pytest.mark.parametrize(
+    ("elements", "missing"),
+    [([[2, 2, 1, 1, 1, 2, 3], [2, 2, 1, 1, 1, 2, 4]], "volume"), ([[1, 2, 1, 1, 1, 2]], "surface")],
+)
+def test_gmsh_saves_no_cells_that_are_in_no_physical_group(elements, missing, tmp_path):
+    (tmp_path / "m.msh").write_text(gmsh(np.eye(4, 3, -1), elements))
+    with pytest.raises(ddr.MeshError, match=f"only physical groups, so mesh the {missing}"):
+        read(tmp_path / "m.msh")
