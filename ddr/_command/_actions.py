@@ -12,8 +12,8 @@ from ddr._command._csv import write_csv
 from ddr._command._meshes import check_mesh_output, foreseen, mesh_for
 from ddr._command._run import Job, run
 from ddr._convergence import panels
-from ddr._output import index_and_piece
-from ddr._support.errors import unknown
+from ddr._output._files import index_and_piece
+from ddr._support.errors import integer, unknown
 from ddr._support.files import check_writable, replacing
 from ddr._support.mpi import launched, world
 from ddr._support.progress import timing
@@ -53,6 +53,8 @@ def _show(summary: dict[str, Any], as_json: bool) -> None:
 
 def _solve(arguments: argparse.Namespace) -> None:
     _check_output(arguments.output, ".vtu", ".pvtu")
+    if arguments.subdivide is not None and integer("--subdivide", arguments.subdivide, 1) and not arguments.output:
+        raise ValueError("--subdivide concerns the file of -o, and there is none")
     if arguments.output and (launched() > 1 or arguments.output.lower().endswith(".pvtu")):
         for path in index_and_piece(Path(arguments.output), world().rank if launched() > 1 else 0):
             check_writable(path)
@@ -63,7 +65,7 @@ def _solve(arguments: argparse.Namespace) -> None:
     if speaks():
         _show(summary, arguments.json)
     if arguments.output:
-        ddr.write_vtu(arguments.output, report.mesh, **report.fields)
+        ddr.write_vtu(arguments.output, report.mesh, subdivide=arguments.subdivide, **report.fields)
 
 
 def _converge(arguments: argparse.Namespace) -> None:

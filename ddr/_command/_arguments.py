@@ -43,6 +43,7 @@ def _parser() -> argparse.ArgumentParser:
     solve = commands.add_parser("solve", help="solve a problem and print its errors", allow_abbrev=False)
     _problem_options(solve, None)
     solve.add_argument("-o", "--output", metavar="FILE.vtu", help="write the fields (under mpiexec, as .pvtu)")
+    solve.add_argument("--subdivide", type=int, metavar="N", help="write them on cells cut N times along an edge")
     solve.add_argument("--json", action="store_true", help="print one JSON object")
     solve.set_defaults(command="solve")
 

@@ -64,7 +64,10 @@ def test_a_refused_write_leaves_the_old_file(tmp_path):
     (tmp_path / "m.vtu").write_text("old")
     for fields, message in [
         ({"u": np.zeros(5)}, r"4 rows \(cells\) or 9 \(points\)"),
-        ({"u": np.zeros(4, complex)}, "real numbers"),
+        ({"u": list("abcd")}, "array of numbers"),
+        ({"u": np.zeros(4, complex), "u_imag": np.zeros(4)}, "both 'u_imag' and the complex"),
+        ({"subdivide": 0}, "at least 1"),
+        ({"subdivide": 10**6}, "GB"),
         ({"u": [[1], [1, 2]]}, "'u' must be"),
         ({"u": space.field(np.zeros(space.dim))}, "another mesh"),
         ({"a\0": np.zeros(4)}, "XML cannot hold"),
@@ -87,3 +90,24 @@ def test_a_time_series_is_whole_after_each_step(tmp_path):
         steps = ElementTree.parse(tmp_path / "a & b.pvd").findall("Collection/DataSet")
         assert [float(step.get("timestep")) for step in steps] == times[:count]
     assert [values(vtk_read(tmp_path / step.get("file")).GetCellData(), "time")[0] for step in steps] == times
+
+
+def test_subdivide_is_still_a_name_and_complex_arrays_have_two_parts(tmp_path):
+    mesh = ddr.mesh.box(2, dim=2)
+    ddr.TimeSeries(tmp_path / "m.pvd").write(0, mesh, subdivide=np.arange(4), wave=mesh.points * (1 + 2j))
+    grid = vtk_read(tmp_path / "m_000000.vtu")
+    assert values(grid.GetCellData(), "subdivide").tolist() == [0, 1, 2, 3]
+    for name, factor in (("wave_real", 1), ("wave_imag", 2)):
+        assert np.array_equal(values(grid.GetPointData(), name), factor * in_3d(mesh.points))
+
+
+@pytest.mark.parametrize("write", [lambda path, mesh: mesh.write(path), ddr.write_vtu])
+def test_the_data_of_a_mesh_come_back(write, tmp_path):
+    mesh = ddr.mesh.box(2, dim=2).with_regions(iron=lambda p: p[0] < 0.5)
+    mesh.cell_data.update(material=np.array([7, 7, 2**60 + 1, 8]), fibre=mesh.centroids)
+    mesh.point_data["material"] = mesh.points[:, 0] / 3
+    write(tmp_path / "m.vtu", mesh)
+    read = ddr.read_mesh(tmp_path / "m.vtu")
+    assert list(read.regions) == ["iron"]
+    for kind in ("cell_data", "point_data"):
+        np.testing.assert_equal(dict(getattr(read, kind)), dict(getattr(mesh, kind)))
