@@ -11,6 +11,7 @@ from ddr.mesh._mesh import Where
 from ddr.operators._ddr import DDRConstruction
 from ddr.operators._feec import FEECConstruction
 from ddr.operators._serendipity import SerendipityConstruction
+from ddr.operators._stabilization import DEFAULT, Invariant
 from ddr.solvers._hodge import Hodge
 from ddr.spaces._complex import Complex
 from ddr.spaces._limits import checked_degree, checked_quadrature
@@ -56,7 +57,7 @@ class _Solved(Complex):
             Orthogonal parts that add up to `dofs`. In Hcurl they are a gradient, a divergence-free field, and a
             harmonic one.
         """
-        dofs = self._spaces[integer("l", l, 0, self.mesh.dim)]._checked(dofs)
+        dofs = self.spaces[integer("l", l, 0, self.mesh.dim)]._checked(dofs)
         with self._hodge(essential) as hodge:
             exact, (basis, weighted) = hodge.exact_part(l, dofs), hodge.harmonic(l)
         harmonic = basis @ (dofs @ weighted)
@@ -112,8 +113,9 @@ class DDR(_Solved):
         k: potentials have degree k + 1 in H1 and k elsewhere, and errors fall as h^(k+1).
     serendipity : bool
         Keep fewer unknowns of H1 and Hcurl on faces and cells, with the same order.
-    stabilization : float
-        The factor of the stabilisation in the L2 products.
+    stabilization : float, optional
+        By default the L2 products follow the shape of each cell, and need no tuning. A number gives the published
+        products, with that factor.
     quadrature : int, optional
         The degree of the rules that integrate data. By default it is found for each datum, to ten digits.
 
@@ -121,8 +123,12 @@ class DDR(_Solved):
     ----------
     H1, Hcurl, Hdiv, L2 : Space
         In 2D, Hdiv has the unknowns of Hcurl, with its fields turned a quarter clockwise.
-    mesh, degree, serendipity, stabilization
+    spaces : tuple of Space
+        By position: H1, Hcurl, Hdiv and L2, or in 2D H1, Hcurl and L2.
+    mesh, degree, serendipity
         As given.
+    stabilization : float
+        As given, or the factor of the default products. Passed on to another `DDR`, it gives the same products.
     """
 
     def __init__(
@@ -130,12 +136,14 @@ class DDR(_Solved):
         mesh: Mesh,
         degree: int = 1,
         serendipity: bool = False,
-        stabilization: float = 1.0,
+        stabilization: float | None = None,
         *,
         quadrature: int | None = None,
     ) -> None:
         degree = checked_degree(mesh, degree)
-        self.serendipity, self.stabilization = bool(serendipity), positive("stabilization", stabilization)
+        default = stabilization is None or isinstance(stabilization, Invariant)
+        self.stabilization: float = DEFAULT if default else positive("stabilization", stabilization)
+        self.serendipity = bool(serendipity)
         construction = SerendipityConstruction if serendipity and degree else DDRConstruction
         super().__init__(construction(mesh, degree), self.stabilization, checked_quadrature(quadrature))
 

@@ -6,8 +6,7 @@ from scipy.sparse.linalg import eigsh
 import ddr
 
 for n in (3, 4, 5):
-    # The stabilisation of the mass has modes of its own, at λ ~ 1 / (stabilization h²): keep them high.
-    X = ddr.DDR(ddr.mesh.voronoi(n, dim=3), degree=1, serendipity=True, stabilization=0.1)
+    X = ddr.DDR(ddr.mesh.voronoi(n, dim=3), degree=1, serendipity=True)
     V = X.Hcurl
     free = np.setdiff1d(np.arange(V.dim), V.boundary_dofs())
     a, m = (X.curl.T @ X.Hdiv.mass() @ X.curl)[free][:, free], V.mass()[free][:, free]

@@ -14,7 +14,10 @@ from pathlib import Path
 
 import pytest
 
+import ddr
+
 ROOT = Path(__file__).resolve().parents[1]
+DIRECT, MODULES = ddr.solvers.available(), {"cholmod": "sksparse", "pardiso": "pypardiso"}
 NEEDS_PETSC = "<!-- needs: petsc -->"
 BLOCK = re.compile(
     r"(?:^ *(?P<mark><!--[^\n]*-->)\s*\n)?^ *```(?P<language>\w*)[^\n]*\n(?P<code>.*?)^ *``` *$", re.M | re.S
@@ -49,14 +52,18 @@ def script(page, petsc):
     return program
 
 
-def run(program, folder):
+def run(program, folder, default=None):
+    """With a `default`, the solvers that would be preferred to it cannot be imported."""
+    for solver in DIRECT[: DIRECT.index(default or DIRECT[0])]:
+        (folder / f"{MODULES[solver]}.py").write_text("raise ImportError")
+    modules = os.pathsep.join([str(folder), *filter(None, [os.environ.get("PYTHONPATH")])])
     (folder / "page.py").write_text(program, encoding="utf-8")
     (folder / "empty").mkdir()
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     return subprocess.run(
         [sys.executable, folder / "page.py"],
         cwd=folder / "empty",
-        env={**os.environ, **MPI_ANYWHERE, "PATH": path},
+        env={**os.environ, **MPI_ANYWHERE, "PATH": path, "PYTHONPATH": modules},
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,
@@ -68,17 +75,24 @@ def pages():
     for path in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]:
         page, name = path.read_text(encoding="utf-8"), path.relative_to(ROOT).as_posix()
         if script(page, petsc=False).strip():
-            yield pytest.param(page, False, id=name)
+            for solver in DIRECT:
+                marks = [pytest.mark.solvers] + [pytest.mark.other_defaults] * (solver != DIRECT[0])
+                yield pytest.param(page, False, solver, id=f"{name}-{solver}", marks=marks)
         if NEEDS_PETSC in page:
-            yield pytest.param(page, True, id=f"{name}-petsc", marks=pytest.mark.mpi)
+            yield pytest.param(page, True, None, id=f"{name}-petsc", marks=pytest.mark.mpi)
 
 
-@pytest.mark.parametrize(("page", "petsc"), list(pages()))
-def test_page_runs(page, petsc, tmp_path):
+@pytest.mark.parametrize(("page", "petsc", "default"), list(pages()))
+def test_page_runs(page, petsc, default, tmp_path):
     if petsc and not find_spec("petsc4py") and "petsc" not in os.environ.get("DDR_REQUIRE", "").split(","):
         pytest.skip("PETSc is not installed")
-    result = run(script(page, petsc), tmp_path)
+    result = run(script(page, petsc), tmp_path, default)
     assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.parametrize("default", DIRECT)
+def test_a_page_gets_the_default_solver_that_it_is_meant_to(default, tmp_path):
+    assert run("import ddr; print(ddr.solvers.available()[0])", tmp_path, default).stdout.strip() == default
 
 
 SAMPLE = """\

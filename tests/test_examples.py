@@ -55,7 +55,7 @@ def test_maxwell_eigenvalues_tend_to_those_of_the_cube(capsys):
 
 @pytest.mark.parametrize(("n", "degree"), [(4, 0), (3, 1)])
 def test_the_whole_maxwell_spectrum_starts_with_the_gradients_and_has_nothing_spurious(n, degree):
-    X = ddr.DDR(ddr.mesh.voronoi(n, dim=3), degree, serendipity=True, stabilization=0.1)
+    X = ddr.DDR(ddr.mesh.voronoi(n, dim=3), degree, serendipity=True)
     free = np.setdiff1d(np.arange(X.Hcurl.dim), X.Hcurl.boundary_dofs())
     spectrum = eigvalsh(*(matrix[free][:, free].toarray() for matrix in (X.stiffness(1), X.Hcurl.mass()))) / np.pi**2
     gradients = X.H1.dim - len(X.H1.boundary_dofs())

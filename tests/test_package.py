@@ -52,7 +52,9 @@ def test_the_import_and_the_help_load_no_heavy_package():
         "with contextlib.suppress(SystemExit): runpy.run_module('ddr', run_name='__main__')\n"
         "print(*sys.modules)"
     ).splitlines()[-1]
-    heavy = "vtkmodules meshio h5py lz4 matplotlib sympy modepy pymetis pypardiso sksparse mpi4py petsc4py scipy.spatial"
+    heavy = (
+        "vtkmodules meshio h5py lz4 matplotlib sympy modepy pymetis pypardiso sksparse mpi4py petsc4py scipy.spatial"
+    )
     assert "ddr._command._program" in loaded.split()
     assert not set(heavy.split()) & set(loaded.split())
 

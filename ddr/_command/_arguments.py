@@ -8,7 +8,7 @@ from typing import NoReturn
 import ddr
 from ddr._command._run import PROBLEMS
 from ddr._support.mpi import extra, launched
-from ddr.solvers._direct._factor import THROUGH_PETSC
+from ddr.solvers._direct._methods import THROUGH_PETSC
 
 _MESH_HELP = "a file, or FAMILY:N for about N cells a side (voronoi, box, simplex, hexagonal)"
 

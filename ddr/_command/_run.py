@@ -13,7 +13,7 @@ from ddr._support.memory import release_heap
 from ddr._support.mpi import launched
 from ddr._support.progress import counting, stage, timing
 from ddr.mesh import Mesh
-from ddr.solvers._direct._factor import BACKENDS, THROUGH_PETSC, choose
+from ddr.solvers._direct._methods import BACKENDS, THROUGH_PETSC, choose
 from ddr.spaces._limits import MAX_DEGREE
 
 # problem: {scheme: the module whose SCHEMES[problem] it is}. They load SymPy, so only the one in use is imported.

@@ -29,6 +29,10 @@ class SolverError(RuntimeError):
         self.history = list(history)
 
 
+class OutOfMemory(SolverError):
+    """A factor did not fit, so that no more careful method is worth trying."""
+
+
 def unknown(kind: str, name: object, choices: Iterable[object]) -> ValueError:
     """The error for a name that is not among the choices."""
     listed = ", ".join(map(str, choices))
@@ -48,6 +52,13 @@ def real_array(name: str, value: Any) -> Any:
         got = "complex ones" if array.dtype.kind == "c" else type(value).__name__
         raise ValueError(f"{name} must be an array of real numbers, got {got}")
     return array.astype(float, copy=False)
+
+
+def number_array(name: str, value: Any) -> Any:
+    """`value` as an array of floats, or of complex numbers if it has any."""
+    if (array := np.asarray(value)).dtype.kind not in "biufc":
+        raise ValueError(f"{name} must be an array of numbers, got {type(value).__name__}")
+    return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
 
 
 def integer(name: str, value: Any, least: int, most: int | None = None) -> int:

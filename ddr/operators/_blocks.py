@@ -108,6 +108,12 @@ def segment_sums(values: Array, offsets: Array, weights: Array | None = None) ->
     return (adder @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
 
 
+def sums_by(values: Array, labels: Array, count: int) -> Array:
+    """The sum of the rows with each label."""
+    adder = sparse.csc_array((np.ones(len(labels)), labels, np.arange(len(labels) + 1)), (count, len(labels)))
+    return (adder @ values.reshape(len(values), -1)).reshape(count, *values.shape[1:])
+
+
 def taken(operator: Sparse, entities: Array) -> Sparse:
     """The blocks of any entities."""
     values = Ragged(operator.indptr, operator.data).take(entities).values

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ddr._support.arrays import Array
+from ddr._support.arrays import Array, Ragged
 from ddr._support.threads import each
 from ddr.mesh._curved import Frame, Maps
+from ddr.operators._settling import Settled, largest, raise_rules
 
 _SAMPLE = 8
 _TOP_DEGREE = 30
@@ -69,25 +70,35 @@ def settled(
     least: int,
     tolerance: float,
     degree: int | None = None,
-) -> Array:
+    peaked: Array | None = None,
+) -> Settled:
     """`integrals(positions in cells, degree of the rule)` for all positions, at a degree where a sample has settled.
 
-    The sample has the largest cells, those with the largest integrals, and some spread over the mesh.
+    The sample has the largest cells and some spread over the mesh. The rule is raised further on the cells that are
+    `peaked`, or whose integrals changed much more than the sample's on the way.
     """
 
-    def everywhere(degree: int) -> Array:
-        chunks = maps.chunks(maps.cell.rule(degree)[0].size * 2 * maps.cell.dim, np.arange(len(cells)))
+    def on(rows: Array, degree: int) -> Array:
+        chunks = maps.chunks(maps.cell.rule(degree)[0].size * 2 * maps.cell.dim, rows)
         return np.concatenate(each(lambda run: integrals(run, degree), chunks))
 
+    everywhere = np.arange(len(cells))
     if degree is not None:
-        return everywhere(degree)
-    degree, rough, scatter = least, everywhere(least), np.sin(1e3 * np.arange(len(cells)))
-    keys = (maps.measures[cells] * (1 + 1e-6 * scatter), abs(rough).reshape(len(cells), -1).max(axis=1), scatter)
-    sample = np.unique([np.argsort(-key)[:_SAMPLE] for key in keys])
-    coarse = rough[sample]
-    while degree < _TOP_DEGREE and len(cells) * len(maps.cell.rule(degree)[1]) < 2e7:
+        return Settled(on(everywhere, degree), np.zeros(len(cells)))
+    degree, first, scatter = least, on(everywhere, least), np.sin(1e3 * everywhere)
+    sample = np.unique([np.argsort(-key)[:_SAMPLE] for key in (maps.measures[cells] * (1 + 1e-6 * scatter), scatter)])
+    coarse, allowed = first[sample], tolerance * largest(first).max()
+    while True:
         fine, degree = integrals(sample, degree + 2), degree + 2
-        if abs(fine - coarse).max() <= tolerance * abs(fine).max():
+        done, coarse = largest(fine - coarse) <= allowed, fine
+        if 4 * done.sum() >= 3 * len(done) or degree >= _TOP_DEGREE:
             break
-        coarse = fine
-    return rough if degree == least else everywhere(degree)
+    found = on(everywhere, degree)
+    changes = largest(found - first)
+    rough = changes > max(10 * changes[sample[done]].max(initial=0), allowed)
+    result, peaked = Settled(found, rough * changes), np.zeros_like(rough) if peaked is None else peaked
+    limits, costs = np.full(len(cells), allowed), np.full(len(cells), 4)  # a point costs more than on a straight cell
+    raise_rules(
+        result, rough, peaked, on, degree, limits, costs, lambda: Ragged.from_rows(maps.facets[cells]), maps.cell.dim
+    )
+    return result

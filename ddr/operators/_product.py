@@ -1,6 +1,7 @@
 """The discrete L2 product."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,73 +11,93 @@ from ddr.mesh import Mesh
 from ddr.operators import _blocks as blocks
 from ddr.operators import _calculus as calculus
 from ddr.operators._bilinear import Bilinear, Term
+from ddr.operators._stabilization import Stabilization
 from ddr.polynomials import _forms as forms
+from ddr.polynomials import _monomials as monomials
 
 
-def stabilised_dimensions(mesh: Mesh, l: int) -> range:
-    """The faces and edges that carry l-forms; vertices take no part."""
-    return range(max(l, 1), mesh.dim)
+class _Sides(NamedTuple):
+    """The faces or the edges of all cells, and the weight W of each in its cell."""
+
+    d: int
+    parts: Ragged
+    weights: Array
 
 
-def boundary_grams(mesh: Mesh, l: int, degree: int, d: int, entities: Array, scales: Array | float) -> Array:
-    """h_g^(n - dim g) (·,·)_g on entities of dimension d, times a number each."""
-    geometry = mesh._geometry(d)
-    return calculus.l2_gram(geometry, entities, l, degree, scales * geometry.diameters[entities] ** (mesh.dim - d))
+def _on_sides(mesh: Mesh, degree: int, d: int, entities: Array, weights: Array) -> Array:
+    """Q_g, the Gram matrix of ∫_g δ · W δ."""
+    return forms.kron(calculus.gram(mesh._geometry(d), entities, degree, degree), weights)
 
 
-def _sides(mesh: Mesh, l: int, degree: int, cells: Array, scales: Array) -> Iterator[tuple[int, Ragged, Array, Array]]:
-    for d in stabilised_dimensions(mesh, l):
-        parts = mesh._topology.closure(mesh.dim, d).take(cells)
-        traces = calculus.trace(mesh._geometry(mesh.dim), cells, mesh._geometry(d), parts, l, degree)
-        grams = boundary_grams(mesh, l, degree, d, parts.values, scales[cells][parts.owner])
-        yield d, parts, traces, traces.mT @ grams
-
-
-@stage("products")
-def l2_product(
-    mesh: Mesh, l: int, degree: int, potential: Callable[[int], Sparse], grams: Array, scales: Array
-) -> Bilinear:
-    """Σ_T (P_T ω) · grams_T (P_T ω) + scales_T Σ_g h_g^(n - dim g) ‖tr P_T ω - P_g ω‖²_g.
-
-    With Q_g the Gram matrix of g and Y_T = Σ_g trᵀ Q_g P_g, the square expands to a term on each cell, in P_T and
-    Y_T alone, and a term on each face and edge, which all the cells around it share.
-    """
-    dimensions, on_cells = stabilised_dimensions(mesh, l), potential(mesh.dim)
-    if not dimensions or not scales.any():
-        return Bilinear(Term(on_cells, grams, on_cells))
-    size, terms, costs = grams.shape[1], [], np.zeros(mesh.num_cells, dtype=np.int64)
+def _cell_term(
+    mesh: Mesh, l: int, degree: int, potential: Callable[[int], Sparse], grams: Array, stabilization: Stabilization
+) -> tuple[Term, list[_Sides]]:
+    """With Y_T = Σ_g trᵀ Q_g P_g, all but the terms P_g · Q_g P_g is a form in P_T and Y_T alone."""
+    n, size, on_cells = mesh.dim, grams.shape[1], potential(mesh.dim)
+    dimensions = range(max(l, 1), n)  # vertices take no part
+    if not dimensions or not stabilization.factor:
+        return Term(on_cells, grams, on_cells), []
+    all_sides, costs, outer = [], np.zeros(mesh.num_cells, dtype=np.int64), mesh._geometry(n)
     for d in dimensions:
-        parts, count = mesh._topology.closure(mesh.dim, d), mesh._topology.counts[d]
-        shared = np.bincount(parts.values, scales[parts.owner], count)
-        terms.append(Term(potential(d), boundary_grams(mesh, l, degree, d, np.arange(count), shared), potential(d)))
+        parts, width = mesh._topology.closure(n, d), forms.size(d, l, 0)
+        all_sides.append(_Sides(d, parts, np.empty((len(parts.values), width, width), grams.dtype)))
         costs += parts.lengths * (20 + size * (size + forms.size(d, l, degree)))
-    middle = np.zeros((mesh.num_cells, 2 * size, 2 * size))
+        potential(d), calculus.moments(mesh._geometry(d), 2 * degree)  # built once here, not by each thread
+    middle = np.zeros((mesh.num_cells, 2 * size, 2 * size), grams.dtype)
     middle[:, :size, :size] = grams
     middle[:, size:, :size] = middle[:, :size, size:] = -np.eye(size)
 
     def build(cells: Array) -> Sparse:
         sums = []
-        for d, parts, traces, weighted in _sides(mesh, l, degree, cells, scales):
-            middle[cells, :size, :size] += blocks.segment_sums(weighted @ traces, parts.offsets)
+        for d, around, weights in all_sides:
+            inner, parts = mesh._geometry(d), around.take(cells)
+            shift, linear = outer.embedding(cells[parts.owner], inner, parts.values)
+            small = stabilization.weights(outer, cells, inner, parts, linear, l)
+            weights[around.offsets[cells[0]] : around.offsets[cells[-1] + 1]] = small
+            # The trace and Q_g are both a map on monomials times one on components.
+            scalar, exterior = monomials.substitution(shift, linear, degree), forms.pull_back(linear, l)
+            weighted = forms.kron(scalar.mT @ calculus.gram(inner, parts.values, degree, degree), exterior.mT @ small)
+            middle[cells, :size, :size] += blocks.segment_sums(weighted @ forms.kron(scalar, exterior), parts.offsets)
             sums.append(blocks.combined(weighted, parts, potential(d)))
         return blocks.stacked(blocks.rows_of(on_cells, cells), blocks.added(*sums))
 
     both = blocks.by_chunks(build, costs // 2)
-    return Bilinear(Term(both, middle, both), *terms)
+    return Term(both, middle, both), all_sides
+
+
+@stage("products")
+def l2_product(
+    mesh: Mesh, l: int, degree: int, potential: Callable[[int], Sparse], grams: Array, stabilization: Stabilization
+) -> Bilinear:
+    """Σ_T (P_T ω) · grams_T (P_T ω) + Σ_g ∫_g δ · W δ, with δ = tr P_T ω - P_g ω on its faces and edges.
+
+    The squares expand to a term on each cell, and one on each face and edge, which all the cells around it share.
+    """
+    term, all_sides = _cell_term(mesh, l, degree, potential, grams, stabilization)
+    terms = [term]
+    for d, parts, weights in all_sides:
+        entities = np.arange(mesh._topology.counts[d])
+        shared = blocks.sums_by(weights, parts.values, len(entities))
+        terms.append(Term(potential(d), _on_sides(mesh, degree, d, entities, shared), potential(d)))
+    return Bilinear(*terms)
 
 
 def cell_blocks(
-    mesh: Mesh, l: int, degree: int, potential: Callable[[int], Sparse], grams: Array, scales: Array, dofs: Ragged
+    mesh: Mesh,
+    l: int,
+    degree: int,
+    potential: Callable[[int], Sparse],
+    grams: Array,
+    stabilization: Stabilization,
+    dofs: Ragged,
 ) -> Ragged:
     """The product of each cell alone, on its ascending unknowns `dofs`, flattened row by row."""
-    terms = [(l2_product(mesh, l, degree, potential, grams, scales).terms[0], np.arange(mesh.num_cells))]
-    for d in stabilised_dimensions(mesh, l):
-        parts = mesh._topology.closure(mesh.dim, d)
+    inside, all_sides = _cell_term(mesh, l, degree, potential, grams, stabilization)
+    terms = [(inside, np.arange(mesh.num_cells))]
+    for d, parts, weights in all_sides:
         side = blocks.taken(potential(d), parts.values)
-        terms.append(
-            (Term(side, boundary_grams(mesh, l, degree, d, parts.values, scales[parts.owner]), side), parts.owner)
-        )
-    result = Ragged.from_lengths(dofs.lengths**2, np.zeros((dofs.lengths**2).sum()))
+        terms.append((Term(side, _on_sides(mesh, degree, d, parts.values, weights), side), parts.owner))
+    result = Ragged.from_lengths(dofs.lengths**2, np.zeros((dofs.lengths**2).sum(), grams.dtype))
     width = potential(mesh.dim).shape[1]
     keys = dofs.owner * width + dofs.values
     for term, owners in terms:

@@ -122,7 +122,7 @@ def pull_back(linear: Array, l: int) -> Array:
 def kron(scalar: Array, exterior: Array) -> Array:
     """Stacks of maps on monomials and on components, as maps on forms."""
     (a, b), (c, e) = scalar.shape[-2:], exterior.shape[-2:]
-    product = np.empty((len(scalar), a, c, b, e))
+    product = np.empty((len(scalar), a, c, b, e), np.result_type(scalar, exterior))
     for i, j in np.ndindex(c, e):
         np.multiply(scalar, exterior[..., i, j, None, None], out=product[:, :, i, :, j])
     return product.reshape(len(scalar), a * c, b * e)

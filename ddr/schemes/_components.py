@@ -1,5 +1,7 @@
 """Connected components. In a closed one the net flux must vanish, and the pressure has a free constant."""
 
+import warnings
+
 import numpy as np
 from scipy import sparse
 
@@ -84,4 +86,20 @@ def check_net_flux(mesh: Mesh, fluxes: Array, outlets: Array, doubts: Array) -> 
         raise ValueError(
             f"the velocity has a net flux of {net[bad.argmax()]:.3g} through the closed boundary{where}, and an "
             "incompressible flow has none: balance inflow and outflow, or give the pressure on an outlet"
+        )
+
+
+def check_openings(mesh: Mesh, openings: Array) -> None:
+    """Warn if a component has these facets in several pieces, in a flow that no friction slows between them."""
+    part = mesh._topology.part
+    facets = part.in_whole(mesh.dim - 1, openings)
+    corners = part.whole.facet_loops.take(facets)
+    pieces = connected(part.whole.counts[0], corners.values, corners.values[corners.following])
+    owners = _labels(part.whole)[part.whole.facet_cells[facets].max(axis=1)]
+    if len(np.unique(pieces[corners.values])) > len(np.unique(owners)):
+        warnings.warn(
+            "the pressure is given on several openings, and with no friction on the walls the flux between them is "
+            "not determined; it was set to zero. Give normal_velocity on all but one, or give circulation, or take a "
+            "scheme with no-slip walls",
+            stacklevel=4,
         )

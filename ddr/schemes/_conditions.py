@@ -10,7 +10,7 @@ import numpy as np
 from ddr._support.arrays import Array
 from ddr.mesh import Mesh
 from ddr.schemes._components import check_net_flux
-from ddr.solvers._direct._factor import THROUGH_PETSC, available, choose
+from ddr.solvers._direct._methods import THROUGH_PETSC, available, choose
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data, Shape
 from ddr.spaces._pieces import Piece, check_disjoint, covered, on_facets, outward_normals

@@ -6,12 +6,12 @@ import numpy as np
 
 from ddr._support.arrays import Array
 from ddr._support.memo import memo
+from ddr.schemes._components import check_openings
 from ddr.schemes._conditions import balanced_fluxes, check_complex, check_harmonic_force, facet_fluxes, split_boundary
 from ddr.schemes._flow import Flow
 from ddr.solvers._hodge import Hodge
-from ddr.solvers._linear import refine
 from ddr.solvers._nonlinear import Step
-from ddr.solvers._unknowns import GOAL, Unknowns
+from ddr.solvers._unknowns import Unknowns
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data
 from ddr.spaces._field import Field
@@ -45,17 +45,19 @@ class CurlCurl:
         self.X, mesh, vector = X, X.mesh, X.Hcurl.shape
         essential, given = split_boundary(
             mesh,
-            {"normal_velocity": (normal_velocity, [(), vector]), "vorticity": (vorticity, [X._spaces[2].shape])},
+            {"normal_velocity": (normal_velocity, [(), vector]), "vorticity": (vorticity, [X.spaces[2].shape])},
             {"tangential_velocity": (tangential_velocity, [vector]), "pressure": (pressure, [()])},
         )
         force = on_cells(mesh, force, [vector], "force")
-        circulation = on_cells(mesh, circulation, [vector], "circulation")
+        if circulation is None:
+            check_openings(mesh, essential)
+        circulation = on_cells(mesh, {} if circulation is None else circulation, [vector], "circulation")
         self._mean_pressure = on_cells(mesh, mean_pressure, [()], "mean_pressure")
         self.hodge = hodge = Hodge(X, essential, solver)
         hodge.prepare(0, 1)
         self._length, self._fluxes = extent(mesh), balanced_fluxes(mesh, given["normal_velocity"], essential)
 
-        self.G, self.C, self.M, self.M2 = X.grad, X.curl, hodge.product(1), hodge.product(2)
+        self.G, self.C, self.M, self.M2 = hodge.d(0), hodge.d(1), hodge.product(1), hodge.product(2)
         self.unknowns = unknowns = Unknowns(hodge, 1, 0, harmonic=1)
         self.lift = unknowns.essential(X.Hcurl._interpolate(given["tangential_velocity"]), np.zeros(X.H1.dim))
         self._force = X.Hcurl._interpolate(force)
@@ -115,14 +117,14 @@ class CurlCurl:
     def stokes(self, viscosity: float) -> tuple[Array, float]:
         """The solution and its residual."""
         apply, inverse = (partial(method, viscosity=viscosity) for method in (self.apply, self.inverse))
-        return refine(apply, self.right_side(viscosity), inverse, goal=GOAL, dot=self.hodge.ranks.dot)
+        return self.unknowns.refine(apply, self.right_side(viscosity), inverse, self.lift)
 
     def check_balance(self, x: Array, viscosity: float) -> None:
         """Tell of a force along harmonic fields, which viscosity does not resist."""
         u, _, harmonic = self.unknowns.split(x + self.lift)
         if harmonic.any():
             size = self.X.Hcurl.norm(self.unknowns.with_circulations(u, 0 * harmonic))
-            resisted = viscosity * self.X._spaces[2].norm(self.C @ u) ** 2 / size if size else 0
+            resisted = viscosity * self.X.spaces[2].norm(self.C @ u) ** 2 / size if size else 0
             check_harmonic_force(
                 float(np.linalg.norm(harmonic)),
                 resisted + 1e-9 * self.X.Hcurl.norm(self._force) + self.scale(viscosity) * self.X.Hcurl.norm(u),
@@ -141,7 +143,7 @@ class CurlCurl:
             velocity=velocity,
             pressure=pressure,
             static_pressure=pressure if history is None else pressure._plus_square(velocity, -0.5),
-            vorticity=X._spaces[2].field(self.C @ u),
+            vorticity=X.spaces[2].field(self.C @ u),
             residual=residual,
             history=tuple(history or ()),
             _fluxes=self._fluxes + self._free_fluxes(velocity),

@@ -144,7 +144,7 @@ def hdg(
         finish = partial(system.flow, viscosity)
         if not convection:
             return finish(*system.stokes(viscosity))
-        x, _, history = newton(
+        x, residual, history = newton(
             system,
             lambda trying: system.stokes(trying)[0],
             viscosity,
@@ -152,4 +152,4 @@ def hdg(
             tolerance=tolerance,
             max_iterations=max_iterations,
         )
-        return finish(*system.polished(x, viscosity), history)
+        return finish(*system.polished(x, viscosity, residual), history)

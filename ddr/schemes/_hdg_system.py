@@ -16,8 +16,9 @@ from ddr.operators._hybrid import Hybrid, Tables
 from ddr.schemes._walls import MappedFlow, Walls
 from ddr.solvers._condensation import Blocks, Condensation
 from ddr.solvers._direct._factor import Factor, refactorised
-from ddr.solvers._linear import Map, refine
+from ddr.solvers._krylov import Map, length
 from ddr.solvers._nonlinear import Step
+from ddr.solvers._refinement import ROUND_OFF, iterate, refine
 from ddr.spaces._data import Data
 from ddr.spaces._mapped import VectorField, load
 
@@ -99,8 +100,8 @@ class HybridSystem:
 
     def stokes(self, viscosity: float) -> tuple[Array, float]:
         """The solution and its residual, refined for as long as that helps: the divergence is part of it."""
-        defect = self._defect(self._lifted, viscosity)
-        step, residual = refine(partial(self._apply, self._stokes), defect, self._condensed(self._stokes), goal=0)
+        apply, inverse = partial(self._apply, self._stokes), self._condensed(self._stokes)
+        step, residual = refine(apply, self.data(viscosity), inverse, goal=0)
         return self._lifted + step, residual
 
     @stage("assembly")
@@ -118,20 +119,21 @@ class HybridSystem:
             self._linear = viscosity, x, blocks, defect
         return self._linear[2:]
 
-    def residual(self, x: Array, viscosity: float) -> float:
-        """Relative to the data. On fine or thin cells that is small beside the terms, whose round-off sets a floor."""
-        terms = self._apply(abs(self._stokes), abs(x))
-        size = max(np.linalg.norm(self._defect(self._lifted, viscosity)), 1e-4 * np.linalg.norm(terms))
-        return float(np.linalg.norm(self._linearised(x, viscosity)[1]) / (size or 1))
+    def data(self, viscosity: float) -> Array:
+        return self._defect(self._lifted, viscosity)
 
-    def correction(self, x: Array, viscosity: float) -> Array:
+    def defect(self, x: Array, viscosity: float) -> Array:
+        return self._linearised(x, viscosity)[1]
+
+    def correction(self, x: Array, viscosity: float, residual: float) -> Array:
         blocks, defect = self._linearised(x, viscosity)
-        return refine(partial(self._apply, blocks), defect, self._condensed(blocks), tolerance=1e-2)[0]
+        return iterate(partial(self._apply, blocks), defect, self._condensed(blocks), None, 1e-2, ROUND_OFF).x
 
-    def polished(self, x: Array, viscosity: float) -> tuple[Array, float]:
+    def polished(self, x: Array, viscosity: float, residual: float) -> tuple[Array, float]:
         """One more step with the last factors, which takes the balance of momentum from the tolerance to round-off."""
-        before, trial = self.residual(x, viscosity), x + self._inverse(self._linearised(x, viscosity)[1])
-        return (trial, after) if (after := self.residual(trial, viscosity)) < before else (x, before)
+        before = length(defect := self.defect(x, viscosity))
+        after = length(self.defect(trial := x + self._inverse(defect), viscosity))
+        return (trial, residual * after / before) if after < before else (x, residual)
 
     def flow(self, viscosity: float, x: Array, residual: float, history: Iterable[Step] = ()) -> MappedFlow:
         space, local = self._space, x[self._dofs]

@@ -7,14 +7,14 @@ import numpy as np
 
 from ddr._support.arrays import Array
 from ddr._support.errors import positive
+from ddr.schemes._coil import carrying_cells, confined
 from ddr.schemes._conditions import check_complex, check_harmonic_part, split_boundary
 from ddr.solvers._hodge import Hodge
-from ddr.solvers._linear import refine
-from ddr.solvers._unknowns import GOAL, Unknowns
+from ddr.solvers._unknowns import Unknowns
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data
 from ddr.spaces._field import Field
-from ddr.spaces._pieces import extent, on_cells
+from ddr.spaces._pieces import Piece, extent, on_cells
 from ddr.spaces._weights import check_definite
 
 
@@ -91,14 +91,30 @@ class _Mixed:
         A += self.C @ solve(1, self.Mu @ H - constitutive - self.C.T @ (self.M @ A))
         return np.concatenate([H, self.unknowns.with_circulations(A, fluxes / self._scales[1]), harmonic])
 
+    def current_load(self, current: list[Piece], lift: Array) -> Array:
+        """Σ_T ∫_T J · P_T v. A current that fills a part of the domain is made free of divergence there first."""
+        hodge, V = self.hodge, self.hodge.X.spaces[2]
+        load, self._lost = V._load(current), 0.0
+        if not self._spatial or not hodge.ranks.any(load.any()):
+            return load
+        carrying, square = carrying_cells(hodge, current)
+        if not hodge.ranks.any(not carrying.all()):
+            return load
+        J = confined(hodge, carrying, load, self.C @ self.unknowns.split(lift)[0])
+        self._lost = np.sqrt(max(hodge.ranks.sum(square) - V.norm(J) ** 2, 0))
+        return self.M @ J
+
     def check_current(self, H: Array, A: Array, harmonic: Array) -> None:
         """Tell of the parts of the current that are no curl: λ, and the gradient of γ div A."""
         X = self.hodge.X
-        curl = X._spaces[2].norm(self.C @ H) + X.Hcurl.norm(H) / extent(X.mesh)
+        curl = X.spaces[2].norm(self.C @ H) + X.Hcurl.norm(H) / extent(X.mesh)
         meaning = "it has a net flux out of a void, or disagrees with the circulation of the tangential field"
         check_harmonic_part("the current", float(np.linalg.norm(harmonic)), curl, meaning)
         # By Poincaré's inequality, this is at most the size of that gradient.
-        if self._spatial and np.pi * self._gauge * X.L2.norm(X.div @ A) / extent(X.mesh) > curl / 4:
+        if (
+            self._spatial
+            and max(np.pi * self._gauge * X.L2.norm(X.div @ A) / extent(X.mesh), self._lost / 2) > curl / 4
+        ):
             warnings.warn(
                 "much of the current is the curl of no field, and was left out: it has a divergence, or crosses a "
                 "boundary in disagreement with the tangential field there",
@@ -126,7 +142,8 @@ def magnetostatics(
     ----------
     X : DDR or FEEC
     current : data
-        J, free of divergence; zero in the regions that a dict leaves out.
+        J, free of divergence; zero in the regions that a dict leaves out. It stays in the cells that have it, and
+        may cross the boundary at terminals.
     permeability : data
         μ: a positive scalar, or a symmetric positive definite tensor.
     tangential_potential : data, optional
@@ -149,10 +166,10 @@ def magnetostatics(
     ValueError
         For a permeability that is not positive, two conditions on one facet, or a current that flows out of a void.
     SolverError
-        If the factors cannot fit in memory, or the residual stays above 1e-8.
+        If the factors cannot fit in memory, or the solve does not converge.
     """
     check_complex(X)
-    mesh, fields, potentials = X.mesh, X.Hcurl, X._spaces[2]
+    mesh, fields, potentials = X.mesh, X.Hcurl, X.spaces[2]
     essential, given = split_boundary(
         mesh,
         {"tangential_potential": (tangential_potential, [potentials.shape])},
@@ -170,10 +187,10 @@ def magnetostatics(
         lift = unknowns.essential(fields._interpolate(given["tangential_field"]), np.zeros(potentials.dim))
         loads = system.equations(
             -fields._load(given["tangential_potential"], normal=True),
-            potentials._load(current),
+            system.current_load(current, lift),
             unknowns.circulations(potentials._interpolate(flux if unknowns.basis.size else [])),
         )
-        x, residual = refine(system.apply, loads - system.apply(lift), system.inverse, goal=GOAL, dot=ranks.dot)
+        x, residual = unknowns.refine(system.apply, loads - system.apply(lift), system.inverse, lift)
     H, A, harmonic = unknowns.split(x + lift)
     system.check_current(H, A, harmonic)
     return Magnetostatics(

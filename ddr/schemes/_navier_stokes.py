@@ -13,7 +13,7 @@ from ddr.operators._bilinear import Bilinear
 from ddr.schemes._convection import Convection
 from ddr.schemes._curl_curl import CurlCurl
 from ddr.schemes._flow import Flow
-from ddr.solvers._linear import gmres
+from ddr.solvers._krylov import gmres
 from ddr.solvers._nonlinear import newton
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data
@@ -26,21 +26,22 @@ class _NavierStokes:
 
     def __init__(self, stokes: CurlCurl, tolerance: float) -> None:
         self._stokes, self._hodge, self._tolerance = stokes, stokes.hodge, tolerance
-        self._convection = Convection(stokes.X.Hcurl, stokes.X._spaces[2], stokes.C)
+        self._convection = Convection(stokes.X.Hcurl, stokes.X.spaces[2], stokes.C)
         self._factor: Any = None
 
-    def _defect(self, x: Array, viscosity: float) -> tuple[Array, Array, float]:
-        stokes, dot = self._stokes, self._hodge.ranks.dot
-        u, b = stokes.unknowns.split(x + stokes.lift)[0], stokes.right_side(viscosity)
-        defect = b - stokes.apply(x, viscosity, self._convection.at_vorticity(u) @ u)
-        return u, defect, float(np.sqrt(dot(defect, defect) / (dot(b, b) or 1)))
+    def data(self, viscosity: float) -> Array:
+        return self._stokes.right_side(viscosity)
 
-    def residual(self, x: Array, viscosity: float) -> float:
-        return self._defect(x, viscosity)[2]
+    def _velocity(self, x: Array) -> Array:
+        return self._stokes.unknowns.split(x + self._stokes.lift)[0]
 
-    def correction(self, x: Array, viscosity: float) -> Array:
+    def defect(self, x: Array, viscosity: float) -> Array:
+        u = self._velocity(x)
+        return self.data(viscosity) - self._stokes.apply(x, viscosity, self._convection.at_vorticity(u) @ u)
+
+    def correction(self, x: Array, viscosity: float, residual: float) -> Array:
         """GMRES, preconditioned by Stokes or by an earlier Jacobian; when it is slow, by this one if it fits."""
-        u, defect, residual = self._defect(x, viscosity)
+        u, defect = self._velocity(x), self.defect(x, viscosity)
         linearised = self._convection.at_vorticity(u) + self._convection.at_velocity(u)
         accuracy = max(min(1e-2, residual), self._tolerance / residual / 10)  # enough for quadratic convergence
         iterative, dot = not self._hodge.affords_lu(0, 1), self._hodge.ranks.dot
@@ -94,7 +95,7 @@ def navier_stokes(
     vorticity: Data = None,
     tangential_velocity: Data = None,
     pressure: Data = None,
-    circulation: Data = 0,
+    circulation: Data = None,
     mean_pressure: Data = 0,
     solver: str | None = None,
     tolerance: float = 1e-10,
@@ -135,6 +136,7 @@ def navier_stokes(
             stokes.flow,
             tolerance=tolerance,
             max_iterations=max_iterations,
+            dot=stokes.hodge.ranks.dot,
         )
     stokes.check_balance(x, viscosity)
     return stokes.flow(x, residual, history)

@@ -124,7 +124,7 @@ def reissner_mindlin(
     ValueError
         For a 3D mesh, a material out of range, or supports that leave a rigid motion free.
     SolverError
-        If the residual stays above 1e-8.
+        If the solve does not converge, or round-off leaves no digit of it.
     """
     system = plate_system(X, thickness, young, poisson, supports, solver)
     on_edges = {"line_load": line_load, "moment": moment, "deflection": deflection, "rotation": rotation}

@@ -9,15 +9,16 @@ import numpy as np
 from ddr._support.arrays import Array
 from ddr._support.progress import log, stage, track
 from ddr.solvers._direct._factor import Factor
-from ddr.solvers._linear import Map
+from ddr.solvers._krylov import Map
 
 _GOAL = 1e-10
 _MOST = 80  # steps
 
 
 @stage("solve")
-def minimise(apply: Map, load: Array, start: Array, free: Array, factor: Factor) -> tuple[Array, float]:
-    """The x that minimises x · K x / 2 - load · x and is `start` off `free`, and its relative error in energy.
+def minimise(apply: Map, load: Array, start: Array, free: Array, factor: Factor) -> tuple[Array, float, bool]:
+    """The x that minimises x · K x / 2 - load · x and is `start` off `free`, its relative error in energy, and whether
+    that is all round-off.
 
     `factor` is that of K on `free`, or of a matrix that is near it in energy.
     """
@@ -37,7 +38,7 @@ def minimise(apply: Map, load: Array, start: Array, free: Array, factor: Factor)
         direction, square, residual = measured(defect)
         if residual <= 2 * _GOAL or steps >= _MOST or not residual < before / 4:
             log.info("plate: %d steps, residual %.1e", steps, residual)
-            return x, residual
+            return x, residual, steps < _MOST
         before = residual
         for _ in track(range(_MOST - steps)):
             image, steps = apply(direction), steps + 1

@@ -13,13 +13,12 @@ from ddr.polynomials import _monomials as monomials
 from ddr.schemes._plate_data import CLAMPED, FREE, HARD, SOFT, Material
 from ddr.schemes._plate_solve import minimise
 from ddr.solvers._direct._dissection import Dissection
-from ddr.solvers._direct._factor import Factor
-from ddr.solvers._linear import ACCEPTED
+from ddr.solvers._direct._factor import Factor, ordered_cholesky
+from ddr.solvers._refinement import ACCEPTED, check_drift
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data, Shape
 from ddr.spaces._pieces import Piece, on_facets
 from ddr.spaces._rotation import RotationSpace
-from ddr.spaces._weights import Weight
 
 
 class PlateSystem:
@@ -34,9 +33,7 @@ class PlateSystem:
     ) -> None:
         self.X, self.rotations, self.material, self._kinds, self._solver = X, rotations, material, kinds, solver
         self.bending = Bending(rotations._operators, material.beta0, material.beta1, np.flatnonzero(kinds == CLAMPED))
-        uniform = None if np.ptp(material.shear) else float(material.shear[0])
-        grams = material.shear[:, None, None] * X.Hcurl._weight(1.0).grams
-        self.shear = X.Hcurl._product(Weight(grams, material.shear, uniform))
+        self.shear = X.Hcurl._product(X.Hcurl._weight(material.shear if np.ptp(material.shear) else material.shear[0]))
         own = sparse.eye_array(rotations.dim, rotations.dim + X.H1.dim, format="csr")
         self.to_rotation = sparse.hstack([own[:, : rotations.dim], rotations.tangential.T @ X.grad], format="csr")
         self.to_strain = rotations.tangential @ own
@@ -104,15 +101,14 @@ class PlateSystem:
         both = Layout(*(np.concatenate([getattr(one, name) for one in layouts]) for name in vars(layouts[0])))
         free = np.flatnonzero(~self._held)
         free = free[Dissection(self.X.mesh).order(both.take(free))]
-        x, residual = prescribed, np.inf
         for with_jumps in (False, True)[: 1 + self.bending.has_jumps]:
             with self._factor(free, with_jumps) as factor:
-                x, residual = minimise(self.apply, load, prescribed, free, factor)
-            if residual <= ACCEPTED:
+                x, residual, settled = minimise(self.apply, load, prescribed, free, factor)
+            if settled or residual <= ACCEPTED:
+                check_drift(residual)
                 return x, residual
         raise SolverError(
-            f"the plate's solve stopped at a relative error of {residual:.1e} in energy, above {ACCEPTED:.0e}: "
-            "the supports barely hold it, or its cells are too distorted"
+            f"the plate's solve did not converge: it stopped at a relative error of {residual:.1e} in energy"
         )
 
     def _factor(self, free: Array, with_jumps: bool) -> Factor:
@@ -122,4 +118,4 @@ class PlateSystem:
         del form  # before the factor takes its memory
         if with_jumps:
             return Factor(upper + self.bending.jump_matrix(to_rotation), spd=True, solver=self._solver)
-        return Factor._of_ordered_triangle(upper, self._solver)
+        return ordered_cholesky(upper, self._solver)

@@ -16,7 +16,7 @@ def stokes(
     vorticity: Data = None,
     tangential_velocity: Data = None,
     pressure: Data = None,
-    circulation: Data = 0,
+    circulation: Data = None,
     mean_pressure: Data = 0,
     solver: str | None = None,
 ) -> Flow:
@@ -34,9 +34,10 @@ def stokes(
         The natural conditions: u · n, as that scalar (outward) or as a vector u; and curl u, for curl u × n.
     tangential_velocity, pressure : data, optional
         The essential conditions: a vector u, of which u × n counts; and p.
-    circulation : data
+    circulation : data, optional
         With tunnels, or an essential boundary in several pieces, the equations leave harmonic fields free. The velocity
-        takes the harmonic part of this field.
+        takes the harmonic part of this field. By default it has none, with a warning if that stops the flow between
+        two openings.
     mean_pressure : data
         On each component with no essential boundary, the pressure takes the mean of this.
     solver : str, optional
@@ -51,7 +52,7 @@ def stokes(
     ValueError
         For a net flux through a closed boundary, two conditions on one facet, or a force that is mostly harmonic.
     SolverError
-        If the factors cannot fit in memory, or the residual stays above 1e-8.
+        If the factors cannot fit in memory, or the solve does not converge.
     """
     viscosity = positive("viscosity", viscosity)
     system = CurlCurl(

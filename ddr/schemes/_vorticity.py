@@ -7,6 +7,7 @@ import numpy as np
 from ddr._support.arrays import Array
 from ddr._support.errors import integer, positive
 from ddr._support.memo import memo
+from ddr.schemes._components import check_openings
 from ddr.schemes._conditions import check_complex, check_harmonic_force, check_one_process
 from ddr.schemes._flow import Flow
 from ddr.schemes._vorticity_boundary import Boundary, boundary
@@ -36,38 +37,36 @@ class _Steady:
     """The system with its data, at any viscosity."""
 
     def __init__(
-        self, X: Complex, force: list[Piece], given: Boundary, circulation: list[Piece], solver: str | None
+        self, X: Complex, force: list[Piece], given: Boundary, circulation: list[Piece] | None, solver: str | None
     ) -> None:
         self._force = X.Hdiv._load(force) - given.push
         solenoidal = Solenoidal(X, given.outlets, solver)
         self._harmonic, weighted = _frictionless(X, solenoidal, given.slipping, solver)
-        self._circulations = X.Hdiv._interpolate(circulation) @ weighted if weighted.size else weighted[0]
+        if circulation is None and weighted.size:
+            components = solenoidal.components
+            held = components.touching(np.setdiff1d(solenoidal.walls, given.slipping))
+            check_openings(X.mesh, given.outlets[~held[components.of_facets[given.outlets]]])
+        self._circulations = X.Hdiv._interpolate(circulation or []) @ weighted if weighted.size else weighted[0]
         self.system = VorticitySystem(X, solenoidal, given.slipping, 0.0, weighted, solver)
         self._lift, self._slip = self.system.lift(given), given.slip
 
     @memo
-    def right_side(self, viscosity: float) -> Array:
+    def data(self, viscosity: float) -> Array:
         return self.system.right_side(self._lift, self._slip, self._force / viscosity, self._circulations)
 
     def _convected(self, x: Array, viscosity: float) -> Array:
         w, u = self.system.state(x, self._lift)
         return self.system.convection().at_vorticity(w) @ u / viscosity
 
-    def _defect(self, x: Array, viscosity: float) -> tuple[Array, float]:
-        b = self.right_side(viscosity)
-        defect = b - self.system.apply(x) - self.system.tested_momentum(self._convected(x, viscosity))
-        return defect, float(np.linalg.norm(defect) / (np.linalg.norm(b) or 1))
+    def defect(self, x: Array, viscosity: float) -> Array:
+        return self.data(viscosity) - self.system.apply(x) - self.system.tested_momentum(self._convected(x, viscosity))
 
-    def residual(self, x: Array, viscosity: float) -> float:
-        return self._defect(x, viscosity)[1]
-
-    def correction(self, x: Array, viscosity: float) -> Array:
-        defect, residual = self._defect(x, viscosity)
+    def correction(self, x: Array, viscosity: float, residual: float) -> Array:
         lamb = self.system.lamb(self.system.state(x, self._lift), 1 / viscosity)
-        return self.system.iterate(defect, lamb, min(1e-3, max(residual, 1e-6)))
+        return self.system.iterate(self.defect(x, viscosity), lamb, min(1e-3, max(residual, 1e-6)))
 
     def start(self, viscosity: float) -> Array:
-        return self.system.iterate(self.right_side(viscosity), None, 1e-10)
+        return self.system.iterate(self.data(viscosity), None, 1e-10)
 
     def check_balance(self, x: Array, viscosity: float) -> None:
         """Tell of a force along harmonic fields, which viscosity does not resist."""
@@ -95,7 +94,7 @@ def vorticity(
     tangential_velocity: Data = None,
     vorticity: Data = None,
     pressure: Data = None,
-    circulation: Data = 0,
+    circulation: Data = None,
     convection: bool = False,
     solver: str | None = None,
     tolerance: float = 1e-10,
@@ -123,7 +122,7 @@ def vorticity(
         A vector ω, of which ω × n counts; a scalar in 2D. Zero on a flat wall is free slip.
     pressure : data, optional
         On a component where it is not given, it has zero mean.
-    circulation : data
+    circulation : data, optional
         On a component where no facet has the whole velocity, the equations leave harmonic fields free, such as a flow
         round a tunnel. The velocity takes the harmonic part of this field.
     convection : bool
@@ -150,7 +149,7 @@ def vorticity(
     viscosity, tolerance = positive("viscosity", viscosity), positive("tolerance", tolerance)
     max_iterations, mesh = integer("max_iterations", max_iterations, 1), X.mesh
     force = on_cells(mesh, force, [X.Hdiv.shape], "force")
-    circulation = on_cells(mesh, circulation, [X.Hdiv.shape], "circulation")
+    circulation = None if circulation is None else on_cells(mesh, circulation, [X.Hdiv.shape], "circulation")
     given = boundary(X, velocity, normal_velocity, tangential_velocity, vorticity, pressure, None)
     if len(both := np.intersect1d(given.outlets, given.slipping)):
         centre = ", ".join(f"{x:.4g}" for x in mesh._geometry(mesh.dim - 1).centroids[both[0]])
@@ -171,6 +170,6 @@ def vorticity(
                 max_iterations=max_iterations,
             )
         else:
-            x, residual = steady.system.solve(steady.right_side(viscosity))
+            x, residual = steady.system.solve(steady.data(viscosity))
         steady.check_balance(x, viscosity)
         return steady.flow(x, viscosity, residual, history)

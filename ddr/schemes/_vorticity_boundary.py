@@ -30,7 +30,7 @@ def _normal_cross(u: Array, n: Array) -> Array:
 
 def slip_load(X: Complex, velocities: Sequence[Piece]) -> Array:
     """∫ (n × u) · τ on the facets of the pieces, for each vorticity τ."""
-    return X._spaces[-3]._load([p._replace(function=_WithNormal(p.function, _normal_cross)) for p in velocities])
+    return X.spaces[-3]._load([p._replace(function=_WithNormal(p.function, _normal_cross)) for p in velocities])
 
 
 def _split(mesh: Mesh, parts: Given, other: Given, time: float | None) -> tuple[Array, list[Piece], list[Piece]]:
@@ -65,7 +65,7 @@ def boundary(
     pressure: Data,
     time: float | None,
 ) -> Boundary:
-    mesh, W, V = X.mesh, X._spaces[-3], X.Hdiv
+    mesh, W, V = X.mesh, X.spaces[-3], X.Hdiv
     vector: list[Shape] = [V.shape]
     whole: Given = {"velocity": (velocity, vector)}
     outlets, normal, pressures = _split(

@@ -14,9 +14,11 @@ from ddr.schemes._convection import Convection
 from ddr.schemes._flow import Flow
 from ddr.schemes._vorticity_boundary import Boundary
 from ddr.schemes._vorticity_solenoidal import Solenoidal
-from ddr.solvers._direct._factor import Factor, refactorised, widened
-from ddr.solvers._linear import gmres, refine
+from ddr.solvers._direct._factor import Factor, refactorised
+from ddr.solvers._direct._structure import widened
+from ddr.solvers._krylov import gmres
 from ddr.solvers._nonlinear import Step
+from ddr.solvers._refinement import refine
 from ddr.spaces._complex import Complex
 from ddr.spaces._pieces import extent
 
@@ -64,7 +66,7 @@ class VorticitySystem:
         self, X: Complex, solenoidal: Solenoidal, slipping: Array, inertia: float, harmonic: Array, solver: str | None
     ) -> None:
         self.X, self.solenoidal, self._inertia, self._harmonic, self._solver = X, solenoidal, inertia, harmonic, solver
-        self._W, self._C, self._Z = X._spaces[-3], X._operators.derivative(X.mesh.dim - 2), solenoidal.basis
+        self._W, self._C, self._Z = X.spaces[-3], X._operators.derivative(X.mesh.dim - 2), solenoidal.basis
         free = np.setdiff1d(np.arange(self._W.dim), self._W._dofs_on(slipping))
         self._E = sparse.eye_array(self._W.dim, format="csr")[:, free]
         self._cuts = np.cumsum([len(free), self._Z.shape[1]])

@@ -17,7 +17,9 @@ from ddr.schemes._flow import Flow
 from ddr.schemes._vorticity_boundary import Boundary, boundary, slip_load
 from ddr.schemes._vorticity_solenoidal import Solenoidal
 from ddr.schemes._vorticity_system import Lamb, State, VorticityFlow, VorticitySystem
-from ddr.solvers._linear import ACCEPTED, solve
+from ddr.solvers._krylov import length
+from ddr.solvers._linear import solve
+from ddr.solvers._refinement import refine
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data
 from ddr.spaces._pieces import on_cells, on_facets
@@ -48,7 +50,7 @@ def _in_time(build: Callable[[float | None], Value], first: float) -> Callable[[
 def _initial_state(X: Complex, initial: Data, time: float, convection: bool, solver: str | None) -> State:
     if isinstance(initial, VorticityFlow) and initial._complex is X:
         return initial._state
-    mesh, W, V = X.mesh, X._spaces[-3], X.Hdiv
+    mesh, W, V = X.mesh, X.spaces[-3], X.Hdiv
     initial = initial.velocity if isinstance(initial, Flow) else initial
     u = V._interpolate(on_cells(mesh, initial, [V.shape], "initial", time=time))
     if not (convection and u.any()):
@@ -87,13 +89,10 @@ class _Stepper:
         lamb = system.lamb(before, 0.5 / self._viscosity) if self._convection else None
         if lamb:
             b -= system.tested_momentum(lamb(self._lift))
-        x, residual = self._solve(b, lamb)
-        if not residual <= ACCEPTED:
-            raise SolverError(
-                f"the step to t = {time:.6g} stopped at a relative residual of {residual:.1e}, above {ACCEPTED:.0e}: "
-                "try a shorter time_step or a finer mesh",
-                self._flow,
-            )
+        try:
+            x, residual = self._solve(b, lamb)
+        except SolverError as error:
+            raise SolverError(f"in the step to t = {time:.6g}, {error}", self._flow) from None
         log.info("t = %.6g: residual %.1e", time, residual)
         self._state = system.state(x, self._lift)
         load -= lamb(self._state) if lamb else 0
@@ -102,14 +101,14 @@ class _Stepper:
 
     def _solve(self, b: Array, lamb: Lamb | None) -> tuple[Array, float]:
         """The solution, from a guess that extrapolates the last two, and its residual."""
-        known, size = self._solutions, np.linalg.norm(b)
-        x = 2 * known[-1] - known[0] if known and size else np.zeros_like(b)
-        for attempt in range(4):
-            defect = b - self.system.apply(x, lamb)
-            residual = float(np.linalg.norm(defect) / (size or 1))
-            if not residual > (ACCEPTED if attempt else _GOAL) or attempt == 3:
-                break
-            x = x + self.system.iterate(defect, lamb, _GOAL / residual)
+        system, known = self.system, self._solutions
+        apply, size = partial(system.apply, lamb=lamb), length(b)
+        guess = 2 * known[-1] - known[0] if known and size else None
+
+        def inverse(defect: Array) -> Array:
+            return system.iterate(defect, lamb, min(_GOAL * size / length(defect) / 2, 0.1))
+
+        x, residual = refine(apply, b, inverse, start=guess, goal=_GOAL)
         self._solutions = [*known[-1:], x]
         return x, residual
 
@@ -157,7 +156,7 @@ def unsteady_vorticity(
     ValueError
         At the call, for a wrong argument; at a later step, for data that only then has a net flux or is not finite.
     SolverError
-        If the residual of a step stays above 1e-8. Its `last` is the flow before that step.
+        If the solve of a step fails. Its `last` is the flow before that step.
     """
     check_complex(X)
     check_one_process("vorticity", X.mesh, solver)

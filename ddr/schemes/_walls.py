@@ -67,7 +67,8 @@ class Walls:
             return (maps.cell.facet.basis(eta, self._degree).T * weights) @ values
 
         areas, cells = self._areas(facets), sides // maps.facets.shape[1]
-        moments = settled(maps, cells, integrals, 2 * self._degree + maps.degree, TOLERANCE, quadrature)
+        found = settled(maps, cells, integrals, 2 * self._degree + maps.degree, TOLERANCE, quadrature)
+        moments = found.told(function.name, maps.centre.points[cells, 0])
         moments[:, :, -1 if function.shape else 0 :] *= areas[:, None, None]
         return moments
 

@@ -13,8 +13,9 @@ from ddr._support.ranks import Sharing
 from ddr.operators import _calculus as calculus
 from ddr.operators._bilinear import Bilinear
 from ddr.solvers import _petsc
-from ddr.solvers._direct._dissection import Dissection
-from ddr.solvers._direct._factor import BACKENDS, THROUGH_PETSC, Factor, choose, refactorised
+from ddr.solvers._direct._dissection import Dissection, dissection_of
+from ddr.solvers._direct._factor import ordered_cholesky, refactorised
+from ddr.solvers._direct._methods import BACKENDS, THROUGH_PETSC, choose
 from ddr.solvers._multigrid import multigrid
 from ddr.spaces._complex import Complex
 from ddr.spaces._pieces import Piece
@@ -46,24 +47,27 @@ class Hodge:
         self, X: Complex, essential: Array, solver: str | None = None, weights: dict[int, Weight] | None = None
     ) -> None:
         self.X, self.essential, self.ranks, self._weights = X, essential, X.mesh._topology.part.ranks, weights or {}
-        self.solver = _chosen(solver, self.ranks.size)
+        self.solver, self._asked = _chosen(solver, self.ranks.size), solver
         self.d, self._cohomology = X._operators.derivative, X._cohomology(essential)
         self._inverses: dict[int, tuple[Array, Any]] = {}
 
+    def with_essential(self, essential: Array) -> "Hodge":
+        """The same complex and solver, with other essential facets, which may be inside the domain."""
+        return Hodge(self.X, essential, self._asked)
+
     @memo
     def product(self, l: int) -> Bilinear:
-        return self.X._spaces[l]._product(self._weights.get(l))
+        return self.X.spaces[l]._product(self._weights.get(l))
 
     @memo
     def free(self, l: int) -> Array:
         """1 for the unknowns off the essential boundary, 0 for those on it."""
-        free = np.ones(self.X._spaces[l].dim)
-        free[self.X._spaces[l]._dofs_on(self.essential)] = 0
+        free = np.ones(self.X.spaces[l].dim)
+        free[self.X.spaces[l]._dofs_on(self.essential)] = 0
         return free
 
-    @memo
     def _dissection(self) -> Dissection:
-        return Dissection(self.X.mesh)
+        return dissection_of(self.X.mesh)
 
     @memo
     def gauge(self, l: int) -> Array:
@@ -100,7 +104,7 @@ class Hodge:
         return 35 * entries < available_bytes()  # both triangles, and copies of a matrix as dense as its cell blocks
 
     def _inverse(self, l: int) -> tuple[Array, Any]:
-        space, dofs = self.X._spaces[l], self.gauge(l)
+        space, dofs = self.X.spaces[l], self.gauge(l)
         if self.solver == "petsc" and l < 2:
             active = self.free(l) > 0 if l else np.isin(np.arange(space.dim), dofs)
             return multigrid(self.X, l, self.product(l + 1), active)
@@ -109,7 +113,7 @@ class Hodge:
             return dofs, _petsc.mumps(
                 space._sharing().take(dofs), form.assemble(), ("grad", "curl", "div")[l], spd=True
             )
-        return dofs, Factor._of_ordered_triangle(form.assemble(upper=True), self.solver)
+        return dofs, ordered_cholesky(form.assemble(upper=True), self._asked)
 
     def solve(self, l: int, load: Array) -> Array:
         """An x with (dx, dv) = load · v for all v. The load must vanish on closed forms; x has any closed part."""
@@ -124,7 +128,7 @@ class Hodge:
     def factorise(self, matrix: Sparse, sharing: Sharing, old: Any = None) -> Any:
         """The LU factor of a matrix of a scheme's own, in the place of an `old` one."""
         if self.solver not in THROUGH_PETSC:
-            return refactorised(old, matrix, solver=self.solver)
+            return refactorised(old, matrix, solver=self._asked)
         if old:
             old.close()
         return _petsc.mumps(sharing, matrix, "jacobian", spd=False)
@@ -140,7 +144,7 @@ class Hodge:
     def harmonic(self, l: int) -> tuple[Array, Array]:
         """An orthonormal basis H of the closed forms that are orthogonal to the exact ones, and M H."""
         if not self._cohomology.betti(l):
-            return (np.zeros((self.X._spaces[l].dim, 0)),) * 2
+            return (np.zeros((self.X.spaces[l].dim, 0)),) * 2
         basis = self._cohomology.generators(self.X._operators, l)
         basis -= self.exact_part(l, basis)
         weighted = self.product(l) @ basis

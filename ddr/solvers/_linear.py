@@ -1,118 +1,106 @@
-"""Checked linear solves."""
+"""Checked solves of sparse systems."""
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ddr._support.arrays import Array, Sparse
-from ddr._support.errors import SolverError, real_array
-from ddr._support.progress import log, stage
-from ddr.solvers._direct._factor import Factor
+from ddr._support.errors import SolverError, number_array
+from ddr.solvers._direct._factor import Factor, square_matrix
+from ddr.solvers._direct._structure import Scales
+from ddr.solvers._krylov import length
+from ddr.solvers._refinement import ACCEPTED, Iterate, iterate, size_of_terms
 
-Map: TypeAlias = Callable[[Array], Array]
-Dot: TypeAlias = Callable[[Array, Array], Any]
-ACCEPTED = 1e-8  # the relative residual above which a solve has failed
-_ROUND_OFF = 1e-13
-
-
-def gmres(
-    apply: Map, b: Array, precondition: Map, tolerance: float, most: int, dot: Dot = np.dot
-) -> tuple[Array, float]:
-    """Flexible GMRES from zero: the solution and its relative residual, after at most `most` steps.
-
-    SciPy's allows neither a preconditioner that is itself iterative nor vectors spread over processes.
-    `dot(rows, vector)` gives the inner products of a stack of vectors with one.
-    """
-    size = np.sqrt(dot(b, b))
-    if not size:
-        return np.zeros_like(b), 0.0
-    basis, directions = np.empty((most + 1, len(b))), np.empty((most, len(b)))
-    basis[0], hessenberg, target = b / size, np.zeros((most + 1, most)), np.eye(most + 1)[0]
-    for step in range(1, most + 1):
-        directions[step - 1] = precondition(basis[step - 1])
-        image = apply(directions[step - 1])
-        for _ in range(2):  # classical Gram-Schmidt is stable when done twice
-            overlaps = dot(basis[:step], image)
-            image = image - overlaps @ basis[:step]
-            hessenberg[:step, step - 1] += overlaps
-        length = hessenberg[step, step - 1] = np.sqrt(dot(image, image))
-        if not np.isfinite(length):
-            return np.zeros_like(b), np.inf
-        weights = np.linalg.lstsq(hessenberg[: step + 1, :step], target[: step + 1])[0]
-        residual = float(np.linalg.norm(hessenberg[: step + 1, :step] @ weights - target[: step + 1]))
-        if residual <= tolerance or not length:
-            break
-        basis[step] = image / length
-    log.debug("GMRES: %d steps, residual %.1e", step, residual)
-    return size * weights @ directions[:step], residual
+_NULL = 2e-15  # ‖A v‖ over its terms, for a null vector of a matrix whose entries are rounded
 
 
-@stage("solve")
-def refine(
-    apply: Map, b: Array, inverse: Map, *, tolerance: float = ACCEPTED, goal: float = _ROUND_OFF, dot: Dot = np.dot
-) -> tuple[Array, float]:
-    """Iterative refinement with an approximate inverse, until the goal or a stall: the solution and its residual.
+def fixed_indices(fixed: Any, size: int) -> Array:
+    """The indices of the prescribed unknowns, from indices or a mask."""
+    indices = np.asarray(fixed)
+    if indices.dtype == bool and indices.shape == (size,):
+        return np.flatnonzero(indices)
+    if indices.size and (indices.dtype.kind not in "iu" or not 0 <= indices.min() <= indices.max() < size):
+        raise ValueError(f"fixed must be indices from 0 to {size - 1}, or a mask")
+    return indices.astype(int)
 
-    Pardiso perturbs small pivots without failing, so only this residual tells whether it solved the system.
-    """
-    size, x, defect, residual = np.sqrt(dot(b, b)), np.zeros_like(b), b, 1.0
-    if not size:
-        return x, 0.0
-    for steps in (1, 10):  # plain passes, then GMRES if they stall too soon
-        for _ in range(20):
-            trial = x + (inverse(defect) if steps == 1 else gmres(apply, defect, inverse, 1e-4, steps, dot)[0])
-            left = b - apply(trial)
-            reached, before = float(np.sqrt(dot(left, left)) / size), residual
-            log.info("refinement: residual %.1e", reached)
-            if reached < residual:
-                x, defect, residual = trial, left, reached
-            if residual <= goal or not reached < before / 4:
-                break
-        if residual <= tolerance:
-            return x, residual
-    raise SolverError(
-        f"the linear solve stopped at a relative residual of {residual:.1e}, above {tolerance:.0e}: "
-        "the matrix is singular or too ill-conditioned"
-    )
+
+def prescribed(values: Any, fixed: Array, size: int) -> Array:
+    """The vector with `values` at the fixed unknowns and zero elsewhere, from one value, one each, or all."""
+    values = number_array("values, such as V.interpolate(g) gives,", values)
+    if values.shape not in ((), (size,), fixed.shape):
+        raise ValueError(f"for {size} unknowns, of which {fixed.size} are fixed, got values with shape {values.shape}")
+    x = np.zeros(size, values.dtype)
+    x[fixed] = values[fixed] if values.shape == x.shape else values
+    if not np.isfinite(x).all():
+        raise ValueError("a fixed value is not finite")
+    return x
+
+
+def right_side(b: Any, size: int) -> Array:
+    b = number_array("the right side", b)
+    if b.shape != (size,):
+        raise ValueError(f"for {size} unknowns, got a right side with shape {b.shape}")
+    if not np.isfinite(b).all():
+        raise ValueError("the right side is not finite")
+    return b
 
 
 class Constrained:
     """A matrix with some unknowns prescribed, factorised on the others. `update` keeps the symbolic analysis."""
 
     def __init__(self, matrix: Sparse, fixed: Any = (), *, spd: bool = False, solver: str | None = None) -> None:
-        self._fixed, size = np.asarray(fixed), matrix.shape[0]
-        if self._fixed.dtype == bool and self._fixed.shape == (size,):
-            self._fixed = np.flatnonzero(fixed)
-        if self._fixed.size and (self._fixed.dtype.kind not in "iu" or not 0 <= np.min(fixed) <= np.max(fixed) < size):
-            raise ValueError(f"fixed must be indices from 0 to {size - 1}, or a mask")
-        if matrix.shape != (size, size):
-            raise ValueError(f"the matrix must be square, got shape {matrix.shape}")
-        self._fixed = self._fixed.astype(int)
-        self._free = np.setdiff1d(np.arange(size), self._fixed)
+        matrix = square_matrix(matrix)
+        self._fixed = fixed_indices(fixed, matrix.shape[0])
+        self._free = np.setdiff1d(np.arange(matrix.shape[0]), self._fixed)
         self.factor = Factor(self._split(matrix), spd=spd, solver=solver)
 
     def _split(self, matrix: Sparse) -> Sparse:
-        self._rows = sparse.csr_array(matrix)[self._free]
-        self._inner = self._rows[:, self._free]
+        rows = sparse.csr_array(matrix)[self._free]
+        self._inner, self._outer = rows[:, self._free], rows[:, np.unique(self._fixed)]
+        self._scales = Scales.of(self._inner)
         return self._inner
 
     def update(self, matrix: Sparse) -> None:
-        self.factor.update(self._split(matrix))
+        self.factor.update(self._split(square_matrix(matrix)))
 
-    def solve(self, b: Any, values: Any = 0.0, *, tolerance: float = ACCEPTED) -> tuple[Array, float]:
-        """The solution and its relative residual. `values` has an entry for every unknown, or every fixed one."""
-        x, b = np.zeros(self._rows.shape[1]), real_array("the right side", b)
-        values = real_array("values, such as V.interpolate(g) gives,", values)
-        if b.shape != x.shape or values.shape not in ((), x.shape, self._fixed.shape):
-            raise ValueError(f"for {len(x)} unknowns, got a right side {b.shape} and fixed values {values.shape}")
-        x[self._fixed] = values[self._fixed] if values.shape == x.shape else values
-        load = b[self._free] - self._rows @ x
-        if not np.isfinite(load).all():
-            raise ValueError("the right side or a fixed value is not finite")
-        x[self._free], residual = refine(self._inner.__matmul__, load, self.factor.solve, tolerance=tolerance)
+    def _apply(self, y: Array) -> Array:
+        """The system is solved for y = x / its scales, with each equation over its own, so that no units matter."""
+        return self._inner @ (y * self._scales.unknowns) / self._scales.equations
+
+    def _inverse(self, defect: Array) -> Array:
+        return self.factor.solve(defect * self._scales.equations) / self._scales.unknowns
+
+    def solve(self, b: Any, values: Any = 0.0) -> tuple[Array, float]:
+        """The solution and its residual. `values` has an entry for every unknown, or every fixed one."""
+        size = sum(self._outer.shape)
+        b, x = right_side(b, size), prescribed(values, self._fixed, size)
+        load = (b[self._free] - self._outer @ x[np.unique(self._fixed)]) / self._scales.equations
+        while True:
+            found = iterate(self._apply, load, self._inverse, None, ACCEPTED, 1e-15)
+            if not found.relative <= ACCEPTED:
+                self._refuse_singular(found)
+            if found.within(ACCEPTED) or not self.factor._untried or self.factor._try_next():
+                break
+        y, residual = found.checked(ACCEPTED, length)
+        x = x.astype(y.dtype)
+        x[self._free] = y * self._scales.unknowns
         return x, residual
+
+    def _refuse_singular(self, found: Iterate) -> None:
+        """A huge multiple of a null vector has a small backward error too. Refinement of A v = 0 leaves only that."""
+        null = self._inverse(found.defect)
+        for _ in range(4):
+            if not 0 < (size := abs(null).max()) < np.inf:
+                return
+            null /= size
+            image = self._apply(null)
+            if length(image) <= _NULL * max(size_of_terms(self._apply, null), length(null) / 10):
+                raise SolverError(
+                    "the matrix is singular to working precision, and the right side is not in its range: a null "
+                    f"vector is largest at unknown {self._free[abs(null).argmax()]}. Is a boundary condition missing?"
+                )
+            null -= self._inverse(image)
 
 
 def solve(
@@ -120,9 +108,12 @@ def solve(
 ) -> Array:
     """Solve a sparse system with some unknowns prescribed, refine the solution, and check it.
 
+    The check is on the backward error, so it does not depend on the units of the unknowns or of the equations.
+
     Parameters
     ----------
     matrix : sparse array, shape (n, n)
+        Real or complex.
     b : array_like, shape (n,)
     fixed : array_like of int
         The prescribed unknowns, such as `V.boundary_dofs()`. Their equations are dropped.
@@ -140,7 +131,7 @@ def solve(
     Raises
     ------
     SolverError
-        If the relative residual stays above 1e-8.
+        If the system has no solution, or round-off leaves no digit of it.
     """
     system = Constrained(matrix, fixed, spd=spd, solver=solver)
     with system.factor:

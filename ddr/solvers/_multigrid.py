@@ -40,7 +40,7 @@ def multigrid(X: Complex, l: int, product: Bilinear, active: Array) -> tuple[Arr
     mesh, layout, part = X.mesh, X._operators.layout(l), X.mesh._topology.part
     dofs = np.flatnonzero(layout.closed)
     lowest, keep = layout.dims[dofs] == l, sparse.diags_array(active[dofs].astype(float))
-    sharing, size = X._spaces[l]._sharing().take(dofs), part.ranks.sum(mesh.measure) / part.whole.counts[-1]
+    sharing, size = X.spaces[l]._sharing().take(dofs), part.ranks.sum(mesh.measure) / part.whole.counts[-1]
     local = product.pulled((X._operators.derivative(l)[:, dofs] @ keep).tocsr()).assemble()
     shift = np.zeros(len(dofs))
     if l == 1:  # a lumped mass on the edges

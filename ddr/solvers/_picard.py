@@ -51,7 +51,7 @@ def picard(
         x = _mixed(*map(np.array, zip(*recent, strict=True))) if stalled else image
     raise SolverError(
         f"Picard did not converge at viscosity {viscosity:.3g}: the increment is {history[-1].residual:.1e} after "
-        f"{len(history)} iterations. The flow may have no steady state on this mesh",
+        f"{len(history)} iterations",
         finish(image, history),
         history,
     )

@@ -5,8 +5,9 @@ from scipy import sparse
 
 from ddr._support.arrays import Array, Sparse
 from ddr._support.progress import stage
-from ddr.solvers._direct._factor import Factor, choose, refactorised
-from ddr.solvers._linear import ACCEPTED, gmres, refine
+from ddr.solvers._direct._factor import Factor, refactorised
+from ddr.solvers._krylov import gmres
+from ddr.solvers._refinement import ACCEPTED, refine
 
 _AUGMENTATION = 1e6  # γ: a pass of refinement gains about this factor, and round-off leaves it 16 - 6 digits
 _PATIENCE = 8  # GMRES steps with an old factor that cost about as much as a new one
@@ -28,7 +29,7 @@ class Saddle:
 
     def __init__(self, b: Sparse, free: Array, constants: Sparse, *, spd: bool, solver: str | None = None) -> None:
         self._b, self._free, self._constants = sparse.csr_array(b), free, constants
-        self._spd, self._solver = spd, choose(solver, spd)
+        self._spd, self._solver = spd, solver
         self._factor: Factor | None = None
 
     @stage("assembly")

@@ -5,16 +5,19 @@ import numpy as np
 from ddr._support.arrays import Array
 from ddr._support.ranks import Sharing
 from ddr.solvers._hodge import Hodge
+from ddr.solvers._krylov import Map
+from ddr.solvers._refinement import ACCEPTED, iterate
 
-GOAL = 1e-11  # the relative residual at which another pass of refinement is not worth its time
+_GOAL = 1e-11  # the relative residual at which another pass of refinement is not worth its time
 
 
 class Unknowns:
     """Those of two spaces, then a multiplier for each harmonic form of one of them, which all processes hold."""
 
     def __init__(self, hodge: Hodge, first: int, second: int, harmonic: int) -> None:
-        spaces, (self.basis, self._weighted) = hodge.X._spaces, hodge.harmonic(harmonic)
+        spaces, (self.basis, self._weighted) = hodge.X.spaces, hodge.harmonic(harmonic)
         self.ranks, self._cuts = hodge.ranks, np.cumsum([spaces[first].dim, spaces[second].dim])
+        self._first = spaces[first]
         multipliers = Sharing.everywhere(self.ranks, self.basis.shape[1])
         self.sharing = Sharing.concatenate([spaces[first]._sharing(), spaces[second]._sharing(), multipliers])
         self.free = np.concatenate([hodge.free(first), hodge.free(second), np.ones(multipliers.size)])
@@ -29,6 +32,15 @@ class Unknowns:
     def essential(self, first: Array, second: Array) -> Array:
         """The vector with these values on the essential boundary, and zero elsewhere."""
         return (1 - self.free) * np.concatenate([first, second, self.basis[0]])
+
+    def refine(self, apply: Map, b: Array, inverse: Map, lift: Array) -> tuple[Array, float]:
+        """The solution less its essential values `lift`, and its residual. Round-off is judged on the first space."""
+
+        def norm(x: Array) -> float:
+            return self._first.norm(self.split(x)[0])
+
+        found = iterate(apply, b, inverse, None, ACCEPTED, _GOAL, self.ranks.dot)
+        return found.x, found._replace(x=found.x + lift).checked(ACCEPTED, norm)[1]
 
     def force(self, multipliers: Array) -> Array:
         """(λ, ·) for the harmonic form λ with these coordinates."""

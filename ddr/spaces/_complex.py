@@ -20,6 +20,8 @@ class Complex:
     degree : int
     H1, Hcurl, Hdiv, L2 : Space
         In 2D, Hdiv has the unknowns of Hcurl, with its fields turned a quarter clockwise.
+    spaces : tuple of Space
+        By position: H1, Hcurl, Hdiv and L2, or in 2D H1, Hcurl and L2.
     """
 
     def __init__(self, operators: Operators, stabilization: float, quadrature: int | None) -> None:
@@ -27,22 +29,26 @@ class Complex:
         self.H1, self.Hcurl, self.Hdiv, self.L2 = (
             Space(operators, name, stabilization, quadrature) for name in ("H1", "Hcurl", "Hdiv", "L2")
         )
-        self._spaces = (self.H1, self.Hcurl, *((self.Hdiv,) if self.mesh.dim == 3 else ()), self.L2)
+        self.spaces = (self.H1, self.Hcurl, *((self.Hdiv,) if self.mesh.dim == 3 else ()), self.L2)
+
+    def d(self, l: int) -> Sparse:
+        """The derivative from `spaces[l]` to the next: a new CSR array, as are `grad`, `curl` and `div`."""
+        return self._operators.derivative(integer("l", l, 0, self.mesh.dim - 1)).copy()
 
     @property
     def grad(self) -> Sparse:
         """From H1 to Hcurl. In 2D it is also the rotated gradient (∂q/∂y, -∂q/∂x), from H1 to Hdiv."""
-        return self._operators.derivative(0)
+        return self.d(0)
 
     @property
     def curl(self) -> Sparse:
         """From Hcurl to Hdiv in 3D, and to L2 in 2D."""
-        return self._operators.derivative(1)
+        return self.d(1)
 
     @property
     def div(self) -> Sparse:
         """From Hdiv to L2."""
-        return self._operators.derivative(self.mesh.dim - 1)
+        return self.d(self.mesh.dim - 1)
 
     @property
     def betti(self) -> tuple[int, ...]:
@@ -64,11 +70,11 @@ class Complex:
         -------
         scipy.sparse.csr_array
         """
-        images = self._spaces[integer("l", l, 0, self.mesh.dim - 1) + 1]
+        images = self.spaces[integer("l", l, 0, self.mesh.dim - 1) + 1]
         return images._product(images._weight(weight)).pulled(self._operators.derivative(l)).assemble()
 
     def __repr__(self) -> str:
-        dims = ", ".join(f"{space._name}={space.dim}" for space in self._spaces)
+        dims = ", ".join(f"{space._name}={space.dim}" for space in self.spaces)
         thinned = ", serendipity=True" if getattr(self, "serendipity", False) else ""
         return f"{type(self).__name__}(degree={self.degree}{thinned}, cells={self.mesh.num_cells}, {dims})"
 

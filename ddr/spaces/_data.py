@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Sequence
+from functools import partial
 from math import prod
 from typing import Any, TypeAlias
 
@@ -11,7 +12,8 @@ from ddr._support.arrays import Array
 from ddr._support.progress import stage
 from ddr.mesh import Mesh
 from ddr.operators import _calculus as calculus
-from ddr.operators._integration import Nodes, integrate, probe
+from ddr.operators._integration import Nodes, integrate
+from ddr.operators._settling import settled
 from ddr.polynomials import _monomials as monomials
 from ddr.spaces._symbolic import compiled
 
@@ -80,17 +82,20 @@ class Function:
     ----------
     shapes : the shapes that its values may have; `shape` is the one that they do have. The number 0 has the first.
     name : what error messages call it.
-    near : a point where it is defined.
+    places : points where it is defined, with shape (n, dim), in no order.
     """
 
-    def __init__(self, value: Data, shapes: Sequence[Shape], name: str, near: Array, time: float | None = None) -> None:
+    def __init__(
+        self, value: Data, shapes: Sequence[Shape], name: str, places: Array, time: float | None = None
+    ) -> None:
+        near, trial = places[0], np.resize(places, (_TRIAL, places.shape[1])).T
         self.name, self.field = name, value if hasattr(value, "_evaluate") else None
         self.constant: Array | None = None
         self._function = self._callable(value, len(near), time)
         if self.field is not None:
             sample = np.zeros((*value.shape, _TRIAL))
         elif self._function is not None:
-            sample = self._tried(near, _TRIAL)
+            sample = self._tried(trial)
         else:
             sample = np.zeros(shapes[0]) if isinstance(value, (int, float)) and value == 0 else value
         for shape in shapes:
@@ -103,27 +108,43 @@ class Function:
         if self._function is None:
             self.constant = self._finite(values.reshape(-1, 1), near[:, None])[:, 0]
         elif self.field is None and callable(value):
-            self._check_pointwise(near, values)
+            self._check_pointwise(places if time is None else places[:_TRIAL], values, sample)
 
-    def _tried(self, near: Array, count: int) -> Any:
+    def _tried(self, points: Array) -> Any:
         assert self._function is not None
         try:
             with np.errstate(all="ignore"):
-                return self._function(np.repeat(near[:, None], count, axis=1))
+                return self._function(points.copy())
         except Exception as error:
-            error.add_note(f"This was {self.name}, which must take many points at once: p has shape ({len(near)}, n).")
+            error.add_note(
+                f"This was {self.name}, which must take many points at once: p has shape ({len(points)}, n)."
+            )
             raise
 
-    def _check_pointwise(self, near: Array, values: Array) -> None:
-        """A function written for one point, such as norm(p), mixes the points and would pass for a constant."""
-        again, more = np.empty_like(values), np.empty((*self.shape, 2 * _TRIAL))
-        repeatable = _filled(again, self._tried(near, _TRIAL)) and np.array_equal(again, values)
-        if repeatable and _filled(more, self._tried(near, 2 * _TRIAL)):  # noqa: SIM102
-            if abs(more[..., :_TRIAL] - values).max() > 1e-3 * abs(values).max() + 1e-12:
-                raise ValueError(
-                    f"{self.name} changes with the number of points that it is given; "
-                    f"p has shape ({len(near)}, n), so sums and norms need axis=0"
-                )
+    def _check_pointwise(self, places: Array, together: Array, sample: Any) -> None:
+        """A function written for one point, such as norm(p), mixes the points, and gives others when each is alone.
+
+        One value for all points is a constant or such a function, which may be flat but for one spot: try them all.
+        """
+        constant = all(np.shape(leaf)[-1:] != (_TRIAL,) for leaf in _leaves(sample)[1])
+        alone = np.empty((len(places) if constant else min(len(places), _TRIAL), *self.shape, 1))
+        try:
+            if not all(
+                _filled(value, self._tried(point[:, None])) for value, point in zip(alone, places, strict=False)
+            ):
+                return
+        except Exception:  # it needs several points
+            return
+        alone, again = np.moveaxis(alone[..., 0], 0, -1), np.empty_like(together)
+        with np.errstate(invalid="ignore"):
+            gaps = abs(alone - together[..., : 1 if constant else alone.shape[-1]])
+            differs = (gaps > 1e-3 * abs(alone) + 1e-9 * abs(alone).max() + 1e-12 * (not constant)).any()
+        trial = np.resize(places, (_TRIAL, places.shape[1])).T
+        if differs and _filled(again, self._tried(trial)) and np.array_equal(again, together):  # so it is not random
+            raise ValueError(
+                f"{self.name} changes with the number of points that it is given; "
+                f"p has shape ({places.shape[1]}, n), so sums, norms, any and all need axis=0"
+            )
 
     def _callable(self, value: Data, dim: int, time: float | None) -> Callable[[Array], Any] | None:
         nesting, leaves = _leaves(value)
@@ -152,19 +173,19 @@ class Function:
             raise ValueError(f"{self.name} is not finite at ({', '.join(f'{x:.6g}' for x in points[:, at])})")
         return values
 
+    def _unchecked(self, points: Array) -> Array:
+        if self._function is None:
+            return np.repeat(np.asarray(self.constant)[:, None], points.shape[1], axis=1)
+        with np.errstate(all="ignore"):
+            fits = _filled(values := np.empty((*self.shape, points.shape[1])), self._function(points))
+        if not fits:
+            raise ValueError(f"{self.name} must give one value for each of the points that it is given")
+        return values.reshape(-1, points.shape[1])
+
     def __call__(self, points: Array) -> Array:
         """Values at points (dim, ...), with shape (components, ...)."""
         flat = points.reshape(len(points), -1)
-        if not flat.size:
-            values = np.zeros((prod(self.shape), 0))
-        elif self._function is None:
-            values = np.repeat(np.asarray(self.constant)[:, None], flat.shape[1], axis=1)
-        else:
-            with np.errstate(all="ignore"):
-                fits = _filled(values := np.empty((*self.shape, flat.shape[1])), self._function(flat))
-            if not fits:
-                raise ValueError(f"{self.name} must give one value for each of the points that it is given")
-            values = self._finite(values.reshape(-1, flat.shape[1]), flat)
+        values = self._finite(self._unchecked(flat), flat) if flat.size else np.zeros((prod(self.shape), 0))
         return values.reshape(len(values), *points.shape[1:])
 
     def at(self, nodes: Nodes) -> Array:
@@ -181,6 +202,25 @@ class Function:
             return np.zeros((0, monomials.count(d, tests), prod(self.shape)))
         if self.constant is not None:
             return calculus.moments(geometry, tests)[entities, :, None] * self.constant
-        if quadrature is None:
-            quadrature = probe(geometry, entities, self.at, tests, 2 * tests + 2, TOLERANCE)
-        return integrate(geometry, entities, self.at, tests, quadrature)
+        if quadrature is None and self.field is not None and self.field.mesh._topology is mesh._topology:
+            quadrature = self.field._rule(tests)
+        if quadrature is not None:
+            return integrate(geometry, entities, self.at, tests, quadrature)
+        peaks = partial(self.peaks, mesh, d, entities) if self.field is None else None
+        found = settled(geometry, entities, self.at, tests, 2 * tests + 2, TOLERANCE, peaks=peaks)
+        return found.told(self.name, geometry.centroids[entities])
+
+    def peaks(self, mesh: Mesh, d: int, entities: Array, sizes: Array, scale: float) -> Array:
+        """Whether a vertex or the centroid of each entity, where sources tend to sit, has more than the rule saw."""
+        corners = mesh._topology.closure(d, 0).take(entities)
+        around = np.full(len(mesh.points), -1.0)
+        np.maximum.at(around, corners.values, np.repeat(sizes, corners.lengths))
+        vertices = np.flatnonzero(around >= 0)
+        try:
+            values = self._unchecked(np.vstack([mesh.points[vertices], mesh._geometry(d).centroids[entities]]).T.copy())
+        except Exception:  # no rule needs it there
+            return np.zeros(len(entities), dtype=bool)
+        values = np.nan_to_num(abs(values), posinf=0).max(axis=0)
+        high = values > 4 * np.maximum(np.r_[around[vertices], sizes], scale)
+        around[vertices] = high[: len(vertices)]
+        return high[len(vertices) :] | (np.add.reduceat(around[corners.values], corners.offsets[:-1]) > 0)

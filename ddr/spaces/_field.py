@@ -10,7 +10,8 @@ from ddr._support.progress import stage
 from ddr._support.threads import each, spans
 from ddr.mesh import Mesh
 from ddr.operators import _calculus as calculus
-from ddr.operators._integration import Nodes, integrate, probe
+from ddr.operators._integration import Nodes, integrate
+from ddr.operators._settling import settled
 from ddr.polynomials import _monomials as monomials
 from ddr.spaces._data import Data, Function, Shape
 from ddr.spaces._pieces import covered, on_cells
@@ -70,6 +71,10 @@ class Field:
             return self._coefficients[cells, 0].T[:, :, None] * basis
         return (self._coefficients[cells].mT @ basis.transpose(1, 0, 2)).transpose(1, 0, 2)
 
+    def _rule(self, tests: int) -> int | None:
+        """The degree of the rule for its moments, if it is known."""
+        return self.degree + tests
+
     @memo
     def _cell_around(self, d: int) -> Array:
         parts, cells = self.mesh._topology.closure(self.mesh.dim, d), np.empty(self.mesh._topology.counts[d], dtype=int)
@@ -111,7 +116,7 @@ class Field:
         parts = [(piece.entities, piece.function) for piece in pieces]
         rest, ranks = np.setdiff1d(np.arange(self.mesh.num_cells), covered(pieces)), self.mesh._topology.part.ranks
         if ranks.any(len(rest)):
-            parts.append((rest, Function(0, [self.shape], "", self.mesh.points[0])))
+            parts.append((rest, Function(0, [self.shape], "", self.mesh.points[:1])))
         squares = sum(self._squares(cells, function, quadrature) for cells, function in parts)
         distance, size = np.sqrt(np.maximum(ranks.sum(squares), 0))
         return float(distance / size if relative and size else distance)
@@ -123,12 +128,15 @@ class Field:
             values = exact.at(nodes)
             return np.stack([np.einsum("csq,csq->sq", v, v) for v in (values - self._at(nodes), values)])
 
-        def distance(nodes: Nodes) -> Array:  # with a floor, for a distance that is all round-off
-            return np.tensordot([[1, 1e-18]], squares(nodes), 1)
+        def weighted(nodes: Nodes) -> Array:  # so that the distance decides, down to round-off
+            return squares(nodes) * np.array([1, 1e-18])[:, None, None]
 
-        geometry = self.mesh._geometry(self.mesh.dim)
+        geometry, ranks = self.mesh._geometry(self.mesh.dim), self.mesh._topology.part.ranks
+        if quadrature is None and exact.constant is not None:
+            quadrature = self._rule(self.degree)
         if quadrature is None:
-            quadrature = probe(geometry, cells, distance, 0, 2 * self.degree + 2, 1e-4, self.mesh._topology.part.ranks)
+            found = settled(geometry, cells, weighted, 0, 2 * self.degree + 2, 1e-4, ranks=ranks).integrals
+            return found.sum(axis=(0, 1)) * [1, 1e18]
         return integrate(geometry, cells, squares, 0, quadrature).sum(axis=(0, 1)) if len(cells) else np.zeros(2)
 
     def plot(self, *, component: int | tuple[int, int] | None = None, **options: Any) -> Any:

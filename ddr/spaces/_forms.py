@@ -9,12 +9,14 @@ from scipy import sparse
 from ddr._support.arrays import Array, Ragged, Sparse
 from ddr._support.errors import real_array
 from ddr._support.memo import memo
+from ddr._support.parts import note_part
 from ddr._support.ranks import Sharing
 from ddr.operators import _blocks as blocks
 from ddr.operators import _calculus as calculus
 from ddr.operators._bilinear import Bilinear
 from ddr.operators._construction import Operators, check_fits
 from ddr.operators._product import l2_product
+from ddr.operators._stabilization import Stabilization
 from ddr.polynomials import _forms as forms
 from ddr.polynomials import _monomials as monomials
 from ddr.spaces._data import Data, Shape
@@ -35,6 +37,8 @@ class DiscreteForms:
         self.shape: Shape = (n,) if 0 < self._l < n else ()
         # The components along dx of the form of a value: a flux v is the volume form contracted with v.
         self._to_form = forms.duality(n, 1) if name == "Hdiv" else np.eye(n if self.shape else 1)
+        if self.mesh._topology.shared:
+            note_part(self, self.dim)
 
     @property
     def dim(self) -> int:
@@ -146,8 +150,10 @@ class DiscreteForms:
         return self._weighted_product(self._weight(1.0))
 
     def _weighted_product(self, weight: Weight) -> Bilinear:
-        scales = self._stabilization * weight.means
-        return l2_product(self.mesh, self._l, self._degree, self._potential, weight.grams, scales)
+        return l2_product(self.mesh, self._l, self._degree, self._potential, weight.grams, self._stabilised(weight))
+
+    def _stabilised(self, weight: Weight) -> Stabilization:
+        return Stabilization(self._stabilization, self._operators.degree, weight.means, weight.metrics)
 
     def _weighted_field(self, dofs: Array, weight: Weight) -> Field:
         """The L2 projection of the weight times the potential."""

@@ -45,6 +45,9 @@ class MappedField(Field):
         cells = np.repeat(self._cell_around(nodes.geometry.d)[nodes.owners], len(nodes.weights))
         return self._evaluate(cells, nodes.points.reshape(self.mesh.dim, -1)).reshape(-1, *nodes.points.shape[1:])
 
+    def _rule(self, tests: int) -> int | None:
+        return None
+
     def cell_means(self) -> Array:
         def integrals(cells: Array, degree: int) -> Array:
             frame, weights = in_cells(self._maps, cells, degree)
@@ -52,7 +55,7 @@ class MappedField(Field):
 
         maps = self._maps
         sums = settled(maps, np.arange(maps.count), integrals, self.degree + maps.cell.dim * maps.degree, TOLERANCE)
-        return (sums.T / maps.measures).reshape(*self.shape, -1)
+        return (sums.integrals.T / maps.measures).reshape(*self.shape, -1)
 
     def integral(self) -> Array:
         return self.cell_means() @ self._maps.measures
@@ -68,7 +71,7 @@ class MappedField(Field):
         # A field that is all round-off, such as a divergence, would never settle.
         if quadrature is None and exact.constant is not None and not exact.constant.any():
             quadrature = least + self.mesh.dim * (self._maps.degree - self._maps.affine)
-        return settled(self._maps, cells, squares, least, 1e-4, quadrature).sum(axis=0) * [1, 1e18]
+        return settled(self._maps, cells, squares, least, 1e-4, quadrature).integrals.sum(axis=0) * [1, 1e18]
 
     def plot(self, *, component: int | tuple[int, int] | None = None, **options: Any) -> Any:
         if not isinstance(self.mesh, CurvedMesh):
@@ -162,8 +165,22 @@ def load(mesh: Mesh, maps: Maps, force: Data, k: int, axes: Array | None) -> tup
         pulled = values @ axes[frame.cells] if axes is not None else (values[:, :, None] @ piola(frame))[:, :, 0]
         return np.hstack([np.tensordot(maps.cell.basis(frame.xi, top).T @ pulled, velocities, 2), values.sum(axis=1)])
 
+    def peaked(function: Function, cells: Array) -> Array | None:
+        if function.constant is not None or function.field is not None:
+            return None
+        sizes = abs(data_on(in_cells(maps, cells, 2)[0], function)).max(axis=(1, 2))
+        return function.peaks(mesh, mesh.dim, cells, sizes, sizes.mean())
+
     loads = np.zeros((maps.count, velocities.shape[-1] + mesh.dim))
     for _, cells, function in on_cells(mesh, force, [(mesh.dim,)], "force"):
         if function.constant is None or function.constant.any():
-            loads[cells] = settled(maps, cells, partial(integrals, cells, function), top + maps.degree + 1, TOLERANCE)
+            found = settled(
+                maps,
+                cells,
+                partial(integrals, cells, function),
+                top + maps.degree + 1,
+                TOLERANCE,
+                peaked=peaked(function, cells),
+            )
+            loads[cells] = found.told(function.name, mesh.centroids[cells])
     return loads[:, : -mesh.dim], loads[:, -mesh.dim :]

@@ -10,6 +10,8 @@ from ddr._support.errors import real_array, unknown
 from ddr.mesh import Mesh
 from ddr.spaces._data import Data, Function, Shape
 
+_PLACES = 10_000  # at which a function may be tried
+
 
 class Piece(NamedTuple):
     """A datum on some cells or facets."""
@@ -19,16 +21,22 @@ class Piece(NamedTuple):
     function: Function
 
 
+def _places(mesh: Mesh, d: int, entities: Array, most: int) -> Array:
+    """A point inside each of some entities: the first, then others at random. None is on a plane of symmetry."""
+    others = np.random.default_rng(0).choice(entities[1:], min(most, len(entities) or 1) - 1, replace=False)
+    simplices, weights = mesh._geometry(d).simplices, np.sqrt([2, 3, 5, 7][: d + 1])
+    return weights / weights.sum() @ mesh.points[simplices.values[simplices.offsets[np.r_[entities[:1], others]]]]
+
+
 def _pieces(
     mesh: Mesh, parts: list[tuple[int, Array, Data, str]], shapes: Sequence[Shape], name: str, time: float | None
 ) -> list[Piece]:
     pieces = []
     for d, entities, value, label in parts:
-        geometry = mesh._geometry(d)
-        inside = [mesh.points[geometry.simplices[entity][0]].mean(axis=0) for entity in entities[:1]]
         # All processes keep the same pieces, even empty ones, so that they make the same collective calls.
-        if near := [point for points in mesh._topology.part.ranks.gather(inside) for point in points]:
-            pieces.append(Piece(d, entities, Function(value, shapes, f"{name}{label}", near[0], time)))
+        places = _places(mesh, d, entities, _PLACES if callable(value) and not hasattr(value, "mesh") else 1)
+        if len(places := np.concatenate(mesh._topology.part.ranks.gather(places))):
+            pieces.append(Piece(d, entities, Function(value, shapes, f"{name}{label}", places, time)))
     return pieces
 
 
@@ -55,6 +63,19 @@ def _by_cell(mesh: Mesh, data: Data, shapes: Sequence[Shape], name: str) -> Data
     return Field(mesh, data.shape[1:], 0, values)
 
 
+def _named(mesh: Mesh, name: str, boundaries: bool) -> tuple[int, Array]:
+    """The cells of a region, or the facets of a boundary. "region:" or "boundary:" before a name says which."""
+    kinds = {"region": list(mesh.regions)} | ({"boundary": [*mesh.boundaries, "boundary"]} if boundaries else {})
+    found = [(kind, name) for kind, names in kinds.items() if name in names]
+    if len(found) > 1 and name in mesh.boundaries:
+        raise ValueError(f"{name!r} is both a region and a boundary: write 'region:{name}' or 'boundary:{name}'")
+    found += [(kind, plain) for kind, names in kinds.items() for plain in names if name == f"{kind}:{plain}"]
+    if not found:
+        raise unknown(" or ".join(kinds), name, dict.fromkeys(plain for names in kinds.values() for plain in names))
+    kind, name = found[0]
+    return (mesh.dim, mesh.regions[name]) if kind == "region" else (mesh.dim - 1, mesh.facets.on(name))
+
+
 def on_cells(
     mesh: Mesh, data: Data, shapes: Sequence[Shape], name: str, *, time: float | None = None, boundaries: bool = False
 ) -> list[Piece]:
@@ -62,14 +83,7 @@ def on_cells(
     if not isinstance(data, Mapping):
         data = _by_cell(mesh, data, shapes, name)
         return _pieces(mesh, [(mesh.dim, np.arange(mesh.num_cells), data, "")], shapes, name, time)
-    parts, choices = [], [*mesh.regions, *([*mesh.boundaries, "boundary"] if boundaries else [])]
-    for key, value in data.items():
-        if key is ...:
-            continue
-        if key not in choices:
-            raise unknown("region or boundary" if boundaries else "region", key, dict.fromkeys(choices))
-        d, entities = (mesh.dim, mesh.regions[key]) if key in mesh.regions else (mesh.dim - 1, mesh._facets(key))
-        parts.append((d, entities, value, f" on {key!r}"))
+    parts = [(*_named(mesh, key, boundaries), value, f" on {key!r}") for key, value in data.items() if key is not ...]
     if ... in data:
         named = np.concatenate([np.zeros(0, dtype=int), *(cells for d, cells, _, _ in parts if d == mesh.dim)])
         parts.append((mesh.dim, np.setdiff1d(np.arange(mesh.num_cells), named), data[...], " on the other cells"))

@@ -9,6 +9,7 @@ from ddr.operators import _blocks as blocks
 from ddr.operators import _calculus as calculus
 from ddr.operators._bilinear import Bilinear, Term
 from ddr.operators._rotation import Cells, Enriched
+from ddr.operators._stabilization import Invariant
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data
 from ddr.spaces._pieces import Piece, outward_normals
@@ -43,7 +44,7 @@ class RotationSpace(Space):
     @property
     def tangential(self) -> Sparse:
         """The matrix from this space to Hcurl that drops the normal components."""
-        return self._operators.tangential
+        return self._operators.tangential.copy()
 
     def cell_mass(self, weight: Data = 1.0) -> list[Array]:
         """For each cell, the dense block of `mass(weight)` on its `cell_dofs`."""
@@ -52,10 +53,13 @@ class RotationSpace(Space):
         return [found[cell] for cell in range(self.mesh.num_cells)]
 
     def _mass_blocks(self, weight: Weight) -> list[tuple[Array, Array, Array]]:
-        """‖P_T θ‖² + σ Σ_E h_E ‖P_T θ - θ_E‖²_E, by batches of cells."""
+        """‖P_T θ‖² + σ Σ_E h_E ‖P_T θ - θ_E‖²_E, by batches of cells; by default h_E is |T| / ((k + 1) |∂T|)."""
 
         def build(batch: Cells) -> tuple[Array, Array, Array]:
-            gaps = batch.gaps(batch.potential, batch.lengths)
+            heights = batch.lengths
+            if isinstance(self._stabilization, Invariant):
+                heights = (batch.geometry.measures[batch.cells] / heights.sum(axis=1) / (self._degree + 1))[:, None]
+            gaps = batch.gaps(batch.potential, heights)
             scales = self._stabilization * weight.means[batch.cells, None, None]
             values = batch.form.mT @ weight.grams[batch.cells] @ batch.form + gaps.mT @ (scales * gaps)
             return batch.cells, batch.dofs, values

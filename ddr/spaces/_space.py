@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ddr._support.arrays import Array, Sparse
+from ddr._support.parts import note_part
 from ddr.mesh._mesh import Where
 from ddr.operators import _blocks as blocks
 from ddr.operators._bilinear import summed_rows
@@ -35,7 +36,7 @@ class Space(DiscreteForms):
         ----------
         data : data
             A dict gives values on the closure of each region or boundary, their mean where several meet, and zero
-            elsewhere.
+            elsewhere. Of a name that is both, "region:" or "boundary:" before it says which is meant.
 
         Returns
         -------
@@ -132,7 +133,10 @@ class Space(DiscreteForms):
         -------
         ndarray of int
         """
-        return self._dofs_on(self.mesh._facets(where))
+        dofs = self._dofs_on(self.mesh.facets.on(where))
+        if self.mesh._topology.shared:
+            note_part(self, self.dim - len(dofs))
+        return dofs
 
     def evaluation(self, points: Any) -> Sparse:
         """The matrix that takes unknowns to the values of their potential. Its rows are point loads.
@@ -157,13 +161,14 @@ class Space(DiscreteForms):
     def cell_dofs(self) -> list[Array]:
         """For each cell, the ascending unknowns of its closure. Cell blocks are in this order."""
         dofs = self._closure_dofs(self.mesh.dim)
-        return np.split(dofs.values, dofs.offsets[1:-1])
+        return np.split(dofs.values.copy(), dofs.offsets[1:-1])
 
     def cell_mass(self, weight: Data = 1.0) -> list[Array]:
         """For each cell, the dense block of `mass(weight)` on its `cell_dofs`."""
         dofs, found = self._closure_dofs(self.mesh.dim), self._weight(weight)
-        scales = self._stabilization * found.means
-        flat = cell_blocks(self.mesh, self._l, self._degree, self._potential, found.grams, scales, dofs)
+        flat = cell_blocks(
+            self.mesh, self._l, self._degree, self._potential, found.grams, self._stabilised(found), dofs
+        )
         return [flat[cell].reshape(size, size) for cell, size in enumerate(dofs.lengths)]
 
     def assemble(self, cell_blocks: Sequence[Any], trial: "Space | None" = None) -> Sparse:

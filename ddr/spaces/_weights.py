@@ -14,10 +14,11 @@ from ddr.spaces._pieces import covered, on_cells
 
 @dataclass(frozen=True, eq=False)
 class Weight:
-    """∫_T (weight u) · v on each cell's polynomials, and the weight's mean there (of a tensor, of its eigenvalues)."""
+    """∫_T (weight u) · v on each cell's polynomials, and what the stabilisation takes of the weight."""
 
     grams: Array
-    means: Array
+    means: Array  # of the weight in each cell; of a tensor, of its eigenvalues
+    metrics: Array  # its integral on the forms dξ_I, or that of `means` for a tensor that is not definite
     uniform: float | None  # the weight, if it is one number
 
 
@@ -30,7 +31,7 @@ def integrated(mesh: Mesh, weight: Data, name: str, proxies: Array, degree: int,
         where = f"cell {missing[0]}" + (f", of region {regions[0]!r}" if regions else "")
         raise ValueError(f"{name} has no value in {where}; the key ... gives one to all the other cells")
     products, size = monomials.products(dim, degree, degree), monomials.count(dim, degree) * components
-    grams, means = np.empty((count, size, size)), np.empty(count)
+    grams, means, metrics = np.empty((count, size, size)), np.empty(count), np.empty((count, components, components))
     for _, cells, function in (piece for piece in pieces if len(piece.entities)):
         moments, frames = function.moments(mesh, dim, cells, 2 * degree, quadrature), proxies[cells]
         if function.shape:
@@ -38,11 +39,21 @@ def integrated(mesh: Mesh, weight: Data, name: str, proxies: Array, degree: int,
             in_frames = frames.mT[:, None] @ tensors @ frames[:, None]
             grams[cells] = in_frames[:, products].transpose(0, 1, 3, 2, 4).reshape(-1, size, size)
             means[cells] = np.trace(tensors[:, 0], axis1=1, axis2=2) / dim
+            metrics[cells] = frames.mT @ _definite(tensors[:, 0], means[cells]) @ frames
         else:
             grams[cells], means[cells] = forms.kron(moments[:, products, 0], frames.mT @ frames), moments[:, 0, 0]
+            metrics[cells] = grams[cells, :components, :components]
     function = pieces[0].function
     uniform = None if len(pieces) > 1 or function.constant is None or function.shape else float(function.constant[0])
-    return Weight(grams, means / mesh._geometry(dim).measures, uniform)
+    return Weight(grams, means / mesh._geometry(dim).measures, metrics, uniform)
+
+
+def _definite(tensors: Array, means: Array) -> Array:
+    """The symmetric part of each tensor if it is definite, of either sign; otherwise its mean eigenvalue."""
+    symmetric = (tensors + tensors.mT) / 2
+    least = np.linalg.eigvalsh((symmetric * means.conj()[:, None, None]).real)[:, 0]
+    isotropic = means[:, None, None] * np.eye(tensors.shape[1])
+    return np.where((least > 1e-13 * abs(means) ** 2)[:, None, None], symmetric, isotropic)
 
 
 def check_definite(mesh: Mesh, weight: Data, name: str) -> None:

@@ -86,3 +86,59 @@ def test_bad_input(data, message):
 def test_a_current_that_is_no_curl_gets_a_warning(data):
     with pytest.warns(UserWarning, match="curl of no field"):
         magnetostatics(ddr.DDR(ddr.mesh.box(3), 1), **data)
+
+
+def _wound_core(family):
+    """A bar of iron through a round coil, whose cells make a staircase."""
+
+    def radius(p):
+        return np.hypot(p[0], p[1])
+
+    return family((10, 10, 4), bounds=[(-0.05, 0.05)] * 2 + [(-0.02, 0.02)]).with_regions(
+        iron=lambda p: abs(p[:2]).max(axis=0) < 0.01,
+        coil=lambda p: (abs(radius(p) - 0.03) < 0.011) & (abs(p[2]) < 0.01),
+    )
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("kind", "k"), [("feec", 0), ("serendipity", 1)])
+def test_a_coil_keeps_its_current_out_of_the_iron(kind, k):
+    mesh = _wound_core(ddr.mesh.simplex if kind == "feec" else ddr.mesh.box)
+    X, current = COMPLEXES[kind](mesh, k), {"coil": lambda p: 1e6 * np.array([-p[1], p[0] + 0.002, 0 * p[0]]) / 0.03}
+    H = magnetostatics(X, current, {"iron": 0.1, ...: 4e-7 * np.pi}).magnetic_field
+    densities = np.linalg.norm(X.Hdiv.field(X.curl @ H.dofs).cell_means(), axis=0)
+    assert densities[mesh.regions["coil"]].mean() == pytest.approx(1e6, rel=0.1)
+    assert np.delete(densities, mesh.regions["coil"]).max() < 1e-3
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("walls", [(), ("bottom",), ("bottom", "top")])
+def test_a_current_with_terminals(walls):
+    """A sheet of J = e_z in x < 1/2 has H = min(x, 1/2) e_y, whichever of its terminals has H × n."""
+    mesh, H = ddr.mesh.box(4).with_regions(sheet=lambda p: p[0] < 0.5), lambda p: (0, np.minimum(p[0], 0.5), 0)
+    solution = magnetostatics(
+        ddr.DDR(mesh, 1), {"sheet": (0, 0, 1)}, tangential_field={("left", "front", "back", *walls): H}
+    )
+    assert solution.magnetic_field.error(H) < 1e-9
+
+
+def test_a_wire_that_ends_in_the_air_gets_a_warning():
+    mesh = ddr.mesh.box(3).with_regions(wire=lambda p: (abs(p - 0.5) < 0.1).all(axis=0))
+    with pytest.warns(UserWarning, match="curl of no field"):
+        magnetostatics(ddr.DDR(mesh, 1), {"wire": (0, 0, 1)})
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_jump_of_1e8_on_flat_cells():
+    mesh = ddr.mesh.box(4, bounds=[(0, 1), (0, 1), (0, 1e-4)]).with_regions(iron=lambda p: p[0] < 0.5)
+    data = {"permeability": {"iron": 1e8, ...: 1}, "tangential_field": {("left", "front", "back"): (0, x, 0)}}
+    assert magnetostatics(ddr.DDR(mesh, 1), (0, 0, 1), **data).magnetic_field.error((0, x, 0)) < 1e-6
+
+
+def test_the_wound_leg_of_a_gapped_core_has_an_even_field(shared):
+    """NGSolve 6.2 at order 3 has a mean of 1.283 T, and a standard deviation of 0.005."""
+    mesh, mu0 = ddr.read_mesh(shared / "meshes/engineering/coil_core.msh"), 4e-7 * np.pi
+    current = {"coil": lambda p: 2.5e6 * np.array([-p[1], p[0], 0 * p[0]]) / np.hypot(p[0], p[1])}
+    B = magnetostatics(ddr.FEEC(mesh, 1), current, {"core": 1e5 * mu0, ...: mu0}).flux_density
+    samples = B((*np.mgrid[-0.0099:0.0099:15j, -0.0099:0.0099:15j], 1e-4))[2]
+    assert samples.std() < 0.01 and samples.mean() == pytest.approx(1.283, rel=0.04)

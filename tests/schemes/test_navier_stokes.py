@@ -44,7 +44,7 @@ def test_velocity_ignores_the_pressure_scale(k):
 @pytest.mark.parametrize("dim", [2, 3])
 def test_convection_does_no_work_and_its_jacobian_is_exact(dim):
     X = ddr.DDR(ddr.mesh.voronoi(2, dim), 2)
-    convection = Convection(X.Hcurl, X._spaces[2], X.curl)
+    convection = Convection(X.Hcurl, X.spaces[2], X.curl)
     u, v = np.random.default_rng(0).normal(size=(2, X.Hcurl.dim))
 
     def term(w):
@@ -71,7 +71,7 @@ def jet(viscosity, **options):
         inlet=lambda p: (p[0] < 1e-9) & (p[1] < 0.25), outlet=lambda p: (p[1] > 1 - 1e-9) & (abs(p[0] - 0.4) < 0.15)
     )
     data = {"normal_velocity": {"inlet": -1}, "pressure": {"outlet": 0}, "vorticity": {"bottom": 20}}
-    return navier_stokes(ddr.DDR(mesh, 1), viscosity=viscosity, **data, **options)
+    return navier_stokes(ddr.DDR(mesh, 1, stabilization=1), viscosity=viscosity, **data, **options)
 
 
 def test_newton_continues_in_the_viscosity_and_ends_quadratically():

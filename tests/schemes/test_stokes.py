@@ -131,3 +131,13 @@ def test_units_do_not_matter():
 def test_bad_input(data, message):
     with pytest.raises(ValueError, match=message):
         stokes(ddr.DDR(ddr.mesh.box(2), 0), **data)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("scheme", [stokes, ddr.schemes.navier_stokes, ddr.schemes.vorticity])
+def test_a_flux_between_openings_is_not_set_to_zero_in_silence(scheme):
+    X, data = ddr.DDR(ddr.mesh.box(3, 2), 1), {"vorticity": {("top", "bottom"): 0}, "pressure": {"left": 0, "right": 0}}
+    with pytest.warns(UserWarning, match="flux between them is not determined"):
+        scheme(X, **data)
+    assert scheme(X, circulation=(2, 0), **data).flux("right") == pytest.approx(2)
+    scheme(X, vorticity={("bottom", "right"): 0}, pressure={"left": 0, "top": 0})  # one opening, round a corner

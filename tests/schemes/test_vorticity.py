@@ -250,7 +250,7 @@ def test_a_run_analyses_its_matrix_once_and_factorises_it_rarely(monkeypatch):
     options = {"velocity": {"top": (1, 0)}, "convection": True, "solver": "superlu"}
     flows = unsteady_vorticity(COMPLEXES["feec"](6, 2, 1), 0, 0.005, time_step=0.25, end_time=10, **options)
     assert max(flow.residual for _, flow in flows) < 1e-10
-    backends = [backend for backend in factorised if not backend._spd]
+    backends = [backend for backend in factorised if backend._kind != "cholesky"]
     assert len(set(backends)) == 1
     assert 1 < len(backends) < 10
 

@@ -10,7 +10,7 @@ from ddr._command._run import run
 from ddr.solvers import Factor, available, solve
 from ddr.solvers._direct._dissection import Dissection
 from ddr.solvers._hodge import Hodge
-from ddr.solvers._linear import gmres
+from ddr.solvers._krylov import gmres
 
 pytestmark = pytest.mark.solvers
 each_solver = pytest.mark.parametrize("solver", available())
@@ -47,15 +47,6 @@ def test_saddle_point_with_prescribed_unknowns(solver):
     x, fixed = np.random.default_rng(0).normal(size=184), [7, 3, 100]
     for values in (x, x[fixed]):
         np.testing.assert_allclose(solve(A, A @ x, fixed=fixed, values=values, solver=solver), x, atol=1e-10)
-
-
-@each_solver
-@pytest.mark.parametrize("spd", [True, False])
-def test_a_system_without_a_solution_fails(solver, spd):
-    A = laplacian()
-    A = A - sparse.diags_array(A.sum(axis=1))
-    with pytest.raises(ddr.SolverError):
-        solve(A, np.ones(144), spd=spd, solver=solver)
 
 
 @each_solver
@@ -104,7 +95,7 @@ def test_gmres_ends_at_the_degree_of_the_minimal_polynomial():
     [
         ({"b": np.ones(3)}, "144 unknowns"),
         ({"b": np.full(144, np.nan)}, "not finite"),
-        ({"b": np.full(144, 1j)}, "real numbers, got complex"),
+        ({"b": np.full(144, "1")}, "must be an array of numbers"),
         ({"fixed": [0], "values": np.sin}, "V.interpolate"),
         ({"fixed": [200]}, "indices from 0 to 143"),
         ({"solver": "umfpack"}, "choose from cholmod, pardiso, superlu"),

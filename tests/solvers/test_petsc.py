@@ -180,3 +180,37 @@ for solver, key, value in mistakes:
 def test_a_failure_leaves_the_users_options_alone():
     done = launch(1, "-c", OPTIONS)
     assert done.returncode == 0, done.stderr
+
+
+PARTS = """
+import ddr, numpy as np, pytest
+from scipy.sparse import block_array
+whole = ddr.DDR(ddr.mesh.voronoi(8, 2), 1)
+X = ddr.DDR(ddr.distribute(whole.mesh), 1)
+free, b = np.setdiff1d(np.arange(X.H1.dim), X.H1.boundary_dofs()), X.L2.mass() @ X.div
+for matrix in (X.H1.mass(), X.stiffness(0)[free][:, free], block_array([[X.Hdiv.mass(), b.T], [b, None]])):
+    for solve in (ddr.solvers.Factor, lambda matrix: ddr.solvers.solve(matrix, np.ones(matrix.shape[0]))):
+        with pytest.raises(ValueError, match="one process's part"):
+            solve(matrix)
+ddr.solvers.Factor(whole.H1.mass())
+"""
+
+
+def test_the_matrix_of_a_part_is_not_solved_alone():
+    done = launch(2, "-c", PARTS)
+    assert done.returncode == 0, done.stderr
+
+
+COIL = """
+import ddr, sys
+mesh = ddr.mesh.box(5).with_regions(coil=lambda p: abs(abs(p[:2] - 0.5).max(axis=0) - 0.2) + abs(p[2] - 0.5) < 0.1)
+X, current = ddr.DDR(ddr.distribute(mesh), 1), {"coil": lambda p: (0.5 - p[1], p[0] - 0.5, 0)}
+energy = ddr.schemes.magnetostatics(X, current, solver="petsc").energy
+assert abs(energy / ddr.schemes.magnetostatics(ddr.DDR(mesh, 1), current).energy - 1) < 1e-8
+"""
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_a_coil_has_the_field_of_the_direct_solver(ranks):
+    done = launch(ranks, "-c", COIL)
+    assert done.returncode == 0, done.stderr

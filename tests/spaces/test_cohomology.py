@@ -25,7 +25,7 @@ BODIES = {
 
 
 def chain(X):
-    return [X.grad, X.curl, X.div][: X.mesh.dim], X._spaces
+    return [X.grad, X.curl, X.div][: X.mesh.dim], X.spaces
 
 
 def betti_from_ranks(X, essential=()):

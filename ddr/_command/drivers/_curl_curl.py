@@ -33,7 +33,7 @@ def _errors(X: Complex, flow: schemes.Flow, exact: ExactFlow, pressure: Any) -> 
     exact_u, exact_p = X.Hcurl.interpolate(exact.velocity), X.H1.interpolate(pressure)
     return {
         "u_discrete": discrete_error(X.Hcurl.norm, u, exact_u),
-        "curl_u_discrete": discrete_error(X._spaces[2].norm, X.curl @ u, X.curl @ exact_u),
+        "curl_u_discrete": discrete_error(X.spaces[2].norm, X.curl @ u, X.curl @ exact_u),
         "p_discrete": discrete_error(X.H1.norm, p, exact_p),
         "grad_p_discrete": discrete_error(X.Hcurl.norm, X.grad @ p, X.grad @ exact_p),
         "u_l2": flow.velocity.error(exact.velocity),
@@ -66,7 +66,7 @@ def _run(request: Request) -> Report:
         errors=_errors(X, flow, case, pressure) if isinstance(case, ExactFlow) else {},
         norms={
             "u_discrete": X.Hcurl.norm(flow.velocity.dofs),
-            "curl_u_discrete": X._spaces[2].norm(flow.vorticity.dofs),
+            "curl_u_discrete": X.spaces[2].norm(flow.vorticity.dofs),
         },
         fields=fields | ({"static_pressure": flow.static_pressure} if convective else {}),
         result=flow,

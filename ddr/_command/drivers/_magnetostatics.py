@@ -13,7 +13,7 @@ from ddr.spaces._complex import Complex
 def _graph_norm(X: Complex, H: Array, A: Array) -> float:
     """(‖H‖² + ‖C H‖² + ‖A‖² + ‖D A‖²)^½."""
     divergence = X.L2.norm(X.div @ A) if X.mesh.dim == 3 else 0
-    return float(np.linalg.norm([X.Hcurl.norm(H), X._spaces[2].norm(X.curl @ H), X._spaces[2].norm(A), divergence]))
+    return float(np.linalg.norm([X.Hcurl.norm(H), X.spaces[2].norm(X.curl @ H), X.spaces[2].norm(A), divergence]))
 
 
 def _run(request: Request) -> Report:
@@ -29,7 +29,7 @@ def _run(request: Request) -> Report:
     )
     H, A = solution.magnetic_field, solution.potential
     with stage("errors"):
-        exact = X.Hcurl.interpolate(case.field), X._spaces[2].interpolate(case.potential)
+        exact = X.Hcurl.interpolate(case.field), X.spaces[2].interpolate(case.potential)
         errors = {
             "graph_discrete": _graph_norm(X, H.dofs - exact[0], A.dofs - exact[1]) / _graph_norm(X, *exact),
             "h_l2": H.error(case.field),
@@ -38,7 +38,7 @@ def _run(request: Request) -> Report:
     return Report(
         request.mesh,
         solution.residual,
-        dims=dimensions(*X._spaces[1:3]),
+        dims=dimensions(*X.spaces[1:3]),
         errors=errors,
         norms={"energy": solution.energy},
         fields={"magnetic_field": H, "flux_density": solution.flux_density, "potential": A},

@@ -55,7 +55,7 @@ def _run(request: Request) -> Report:
     )
     return replace(
         report,
-        dims={"vorticity": X._spaces[-3].dim} | report.dims,
+        dims={"vorticity": X.spaces[-3].dim} | report.dims,
         errors=report.errors | ({"curl_u_l2": flow.vorticity.error(case.vorticity)} if report.errors else {}),
         norms=report.norms | {"divergence_discrete": X.L2.norm(X.div @ flow.velocity.dofs)},
         fields=report.fields | ({"static_pressure": flow.static_pressure} if convection else {}),

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ddr._support.arrays import Array, Sparse
-from ddr._support.errors import SolverError
+from ddr._support.errors import OutOfMemory, SolverError
 
 
 @cache
@@ -35,9 +35,9 @@ def _faults() -> Iterator[None]:
     try:
         yield
     except library().CholmodNotPositiveDefiniteError:
-        raise SolverError("CHOLMOD met a zero or negative pivot") from None
+        raise SolverError("CHOLMOD met a zero or negative pivot: the matrix is not positive definite") from None
     except library().CholmodOutOfMemoryError:
-        raise SolverError("CHOLMOD ran out of memory") from None
+        raise OutOfMemory("CHOLMOD ran out of memory") from None
     except library().CholmodError as error:
         raise SolverError(f"CHOLMOD failed: {error}") from None
 
@@ -46,7 +46,7 @@ class Cholmod:
     """Cholesky of an upper triangle. The supernodal method is LLᵀ, so it refuses an indefinite matrix."""
 
     @_faults()
-    def __init__(self, matrix: Sparse, spd: bool, ordered: bool) -> None:
+    def __init__(self, matrix: Sparse, kind: str, ordered: bool) -> None:
         cholmod, order = library(), "natural" if ordered else "default"
         self._modern = hasattr(cholmod, "CholeskyFactor")
         if self._modern:

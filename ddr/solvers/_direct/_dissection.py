@@ -4,6 +4,8 @@ The unknowns of a cell are all coupled, so every separator is an interface betwe
 bisection of the cells, a far smaller graph than the matrix's, therefore orders every space at every degree.
 """
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 from scipy import sparse
 
@@ -67,3 +69,13 @@ class Dissection:
             entries += float(own @ ((own + 1) / 2 + border))
             operations += float(own @ (own**2 / 3 + own * border + border**2))
         return entries, operations
+
+
+_dissections: WeakKeyDictionary[object, Dissection] = WeakKeyDictionary()
+
+
+def dissection_of(mesh: Mesh) -> Dissection:
+    """The dissection of a mesh, kept while it lives."""
+    if mesh._topology not in _dissections:
+        _dissections[mesh._topology] = Dissection(mesh)
+    return _dissections[mesh._topology]

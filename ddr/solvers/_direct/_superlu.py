@@ -1,62 +1,44 @@
-"""SciPy's SuperLU, after a METIS ordering."""
+"""SciPy's SuperLU."""
 
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ddr._support.arrays import Array, Sparse
-from ddr._support.errors import SolverError
+from ddr._support.errors import OutOfMemory, SolverError
+from ddr.solvers._direct._structure import Scales, diagonal_order, from_triangle, scaled
 
-
-def _nested_dissection(matrix: Sparse) -> Array:
-    import pymetis
-
-    above = sparse.triu(abs(matrix) + abs(matrix.T), 1)
-    graph = (above + above.T).tocsr()
-    if not graph.nnz:
-        return np.arange(matrix.shape[0])
-    return np.asarray(pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))[0])
-
-
-def _postponed(matrix: Sparse, order: Array) -> Array:
-    """Move each unknown with a zero diagonal behind its neighbours, whose elimination gives it a pivot."""
-    rank, weak = np.argsort(order), matrix.diagonal() == 0
-    links = matrix[np.flatnonzero(weak)].tocoo()
-    later = rank.copy()
-    np.maximum.at(later, np.flatnonzero(weak)[links.row], rank[links.col])
-    return np.lexsort((weak, later))
+# The least pivot, as a share of its column. Keeping to the diagonal keeps the ordering; "pivoted" is always stable.
+_THRESHOLDS = {"cholesky": 0.0, "diagonal": 1e-4, "pivoted": 1.0}
 
 
 class SuperLU:
-    """LU that keeps to the diagonal where it can, so that the ordering holds."""
+    """LU after a METIS ordering, or with partial pivoting after SuperLU's own."""
 
-    def __init__(self, matrix: Sparse, spd: bool, ordered: bool) -> None:
-        self._spd, self._factor = spd, None
-        self._order = np.arange(matrix.shape[0]) if ordered else _postponed(matrix, _nested_dissection(matrix))
+    def __init__(self, matrix: Sparse, kind: str, ordered: bool) -> None:
+        self._kind, self._factor = kind, None
+        self._order = np.arange(matrix.shape[0]) if ordered or kind == "pivoted" else diagonal_order(matrix)
 
     def factor(self, matrix: Sparse) -> None:
         from scipy.sparse.linalg import splu
 
-        if self._spd:
-            matrix = matrix + sparse.triu(matrix, 1).T
-        matrix = matrix[self._order][:, self._order]
-        # Thresholds compare entries, so balance them first: unit diagonal, and unit rows where that is zero.
-        diagonal = abs(matrix.diagonal())
-        scales = np.divide(1, np.sqrt(diagonal), out=np.zeros(len(diagonal)), where=diagonal > 0)
-        rows = abs(matrix) @ scales
-        self._scales = np.where(diagonal > 0, scales, 1 / np.where(rows > 0, rows, 1))
-        balance = sparse.diags_array(self._scales)
-        options: dict[str, Any] = {"diag_pivot_thresh": 0 if self._spd else 1e-4, "options": {"SymmetricMode": True}}
+        matrix = (from_triangle(matrix) if self._kind == "cholesky" else matrix)[self._order][:, self._order]
+        self._columns, equations = Scales.of(matrix)  # thresholds compare entries, so balance them first
+        self._rows = 1 / equations if self._kind == "pivoted" else self._columns
+        options: dict[str, Any] = {"diag_pivot_thresh": _THRESHOLDS[self._kind]}
+        if self._kind != "pivoted":
+            options |= {"permc_spec": "NATURAL", "options": {"SymmetricMode": True}}
         try:
-            self._factor = splu((balance @ matrix @ balance).tocsc(), permc_spec="NATURAL", **options)
-        except (RuntimeError, MemoryError) as error:
-            raise SolverError(f"SuperLU failed: {error or 'out of memory'}") from None
+            self._factor = splu(scaled(matrix, self._rows, self._columns).tocsc(), **options)
+        except MemoryError:
+            raise OutOfMemory("SuperLU ran out of memory") from None
+        except RuntimeError as error:
+            raise SolverError("the matrix is singular" if "singular" in str(error) else f"SuperLU: {error}") from None
 
     def solve(self, b: Array) -> Array:
         assert self._factor is not None
         x = np.empty_like(b)
-        x[self._order] = (self._factor.solve((b[self._order].T * self._scales).T).T * self._scales).T
+        x[self._order] = (self._factor.solve((b[self._order].T * self._rows).T).T * self._columns).T
         return x
 
     def close(self) -> None:
