@@ -101,7 +101,7 @@ def test_a_large_count_allocates_nothing(name, tmp_path):
 
 def test_limits_on_size(tmp_path, monkeypatch):
     header = b64encode(struct.pack("<4Q", 1, 2**40, 0, 0))
-    path = sample("vtu ours").save(tmp_path, lambda data: re.sub(rb'(Name="faces".*\n).*', rb"\g<1>" + header, data))
+    path = sample("vtu ours").save(tmp_path, lambda data: re.sub(rb'(Name="types".*\n).*', rb"\g<1>" + header, data))
     with pytest.raises(ddr.MeshError, match="would expand to .* above the limit"):
         read(path)
     (tmp_path / "m.vtk").write_text(
