@@ -92,7 +92,8 @@ class Convergence:
 
             return panels(self, self._chosen(names), pyplot.figure, slope, **style)
         _draw(self, ax, self._chosen(names), slope, style)
-        ax.legend(fontsize="small")
+        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15), "ncols": 3, "frameon": False}
+        ax.legend(fontsize="small", **(below if len(ax.lines) > 6 else {}))  # so many lines leave no room inside
         return ax.figure
 
 
@@ -184,7 +185,7 @@ def _draw(study: Convergence, ax: Any, names: Sequence[str], slope: Any, style: 
         order, lowest = np.argsort(h), math.inf
         for name, (marker, line) in zip(names, cycle(zip("os^d", ("-", "--", "-.", "-"), strict=True))):
             errors = np.where(study.errors[name][k] > 0, study.errors[name][k], np.nan)[order]
-            label = f"{name}, k = {k}" if len(names) > 1 else f"k = {k}"
+            label = f"k = {k}" if len(names) == 1 else name if len(sizes) == 1 else f"{name}, k = {k}"
             usual = {"marker": marker, "linestyle": line, "color": f"C{k}", "label": label}
             ax.plot(h[order], errors, **(usual | style))
             lowest = min(lowest, errors[0])
