@@ -23,6 +23,7 @@ class Geometry:
     ----------
     simplices : for each entity, rows of d + 1 vertices whose signed sum is the entity, star-shaped or not.
     simplex_measures : the signed measure of each row of `simplices.values`.
+    fullness : the measure over the d-th power of the extent.
     tangents : an oriented orthonormal basis of each entity, with shape (count, dim, d).
     """
 
@@ -30,6 +31,7 @@ class Geometry:
         self.d, self.count, self.points = d, topology.counts[d], points
         self._topology = topology
         self.simplices = _simplices(topology, d)
+        self._refuse(self.simplices.lengths == 0)
         self._starts, owner = self.simplices.offsets[:-1], self.simplices.owner
         # Positions are taken from one vertex, so a tiny entity far from the origin loses no digits.
         self.anchors = points[self.simplices.values[self._starts, 0]]
@@ -40,6 +42,7 @@ class Geometry:
         if d:
             extents = np.maximum.reduceat(np.einsum("sij,sij->si", spokes, spokes).ravel(), d * self._starts) ** 0.5
             self._refuse(~(self.measures > _FLAT * extents**d))
+            self.fullness = self.measures / extents**d
         self._shares = self.simplex_measures / self.measures[owner]
         self.shifts = np.add.reduceat(np.einsum("s,sij->sj", self._shares, spokes), self._starts) / (d + 1)
         self.centroids = self.anchors + self.shifts

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ddr._support.arrays import Array
-from ddr._support.errors import MeshError, integer, positive
+from ddr._support.errors import integer, positive
 from ddr.mesh._facets import Where as Where
-from ddr.mesh._mend._repair import repair, report
+from ddr.mesh._mend._repair import repair
 from ddr.mesh._pointwise import moved
 from ddr.mesh._show._info import describe
 from ddr.mesh._show._plot import plot
@@ -60,7 +60,7 @@ class Mesh(Tiling):
     def __init__(
         self, points: Any, cells: Any, *, merge: bool = True, warped: str = "split", tolerance: float | None = None
     ) -> None:
-        self._repair(Soup.from_lists(points, cells), merge, warped, tolerance)
+        repair(self, Soup.from_lists(points, cells), merge, warped, tolerance)
 
     @classmethod
     def from_meshio(
@@ -87,17 +87,8 @@ class Mesh(Tiling):
     ) -> "Mesh":
         """Check, mend and connect loops that come from outside."""
         mesh = cls.__new__(cls)
-        mesh._repair(soup, merge, warped, tolerance)
+        repair(mesh, soup, merge, warped, tolerance)
         return mesh
-
-    def _repair(self, soup: Soup, merge: bool, warped: str, tolerance: float | None = None, expected: str = "") -> None:
-        soup = repair(soup, merge, warped, tolerance)
-        try:
-            self._connect(soup.compact())
-        except MeshError:
-            self._connect(soup)  # fails in the same way, but with the user's numbers for the points
-            raise
-        report({name: count for name, count in self.repairs.items() if name != expected})
 
     @classmethod
     def _from_soup(cls, soup: Soup) -> "Mesh":
@@ -250,8 +241,8 @@ class Mesh(Tiling):
         """
         self._whole("mapped")
         soup, mesh = self._soup(), Mesh.__new__(Mesh)
-        soup.points = moved(function, self.points)
-        mesh._repair(soup, merge, warped, tolerance, expected="warped faces split")
+        soup.points, soup.precision = moved(function, self.points), 0.0
+        repair(mesh, soup, merge, warped, tolerance, expected="warped faces split")
         return mesh
 
     def agglomerated(self, n_cells: int, *, seed: int = 0) -> "Mesh":

@@ -83,6 +83,17 @@ def cycles(groups: Array, tails: Array, heads: Array) -> tuple[Ragged, Array]:
     return loops, broken
 
 
+def leftover(loops: Ragged, patches: Ragged, hosts: Array) -> tuple[Array, Array, Array]:
+    """The host, tail and head of the edges round what patches leave uncovered of their hosts, whose way they turn."""
+    covered = np.unique(hosts)
+    chain = Ragged.concatenate([loops.take(covered), patches.reversed(np.ones(len(patches), dtype=bool))])
+    host, tails, heads = np.r_[covered, hosts][chain.owner], chain.values, chain.values[chain.following]
+    edges = np.unique(edge_keys(tails, heads), return_inverse=True)[1]
+    same = np.unique(host << 32 | edges, return_inverse=True)[1]
+    left = np.bincount(same, np.sign(heads - tails))[same] * (heads - tails) > 0
+    return host[left], tails[left], heads[left]
+
+
 def triangulate(points: Array, loops: Ragged) -> Ragged:
     """For each loop, n - 2 rows of three vertices that tile it and turn as it does, convex or not.
 

@@ -33,6 +33,13 @@ def roundoff(points: Array) -> float:
     return float(16 * np.spacing(abs(points).max()))
 
 
+def blur(points: Array) -> float:
+    """`roundoff`, but for a stray point far from the others."""
+    return min(
+        roundoff(points), 1e3 * float(16 * np.spacing(np.median(abs(points[:: 1 + len(points) // 999]).max(axis=1))))
+    )
+
+
 def sides(loops: Ragged) -> Ragged:
     """The tail and the head of every step of the loops."""
     return Ragged.from_rows(np.column_stack([loops.values, loops.values[loops.following]]))
@@ -100,6 +107,11 @@ class Soup:
         """The vertices of each facet, once for each of its cells."""
         return self.loops if self.dim == 3 else sides(self.loops)
 
+    @property
+    def facet_cell(self) -> Array:
+        """The cell of each row of `facets`."""
+        return self.loop_cell if self.dim == 3 else self.loop_cell[self.loops.owner]
+
     @classmethod
     def from_lists(cls, points: Any, cells: Any) -> "Soup":
         """Read nested sequences; their depth gives the dimension."""
@@ -135,7 +147,7 @@ class Soup:
             np.linalg.norm(self.points[heads] - self.points[tails], axis=1),
             np.full(len(self.points), np.inf),
         )
-        real = lengths > roundoff(self.points)
+        real = lengths > blur(self.points)
         np.minimum.at(shortest, np.r_[tails[real], heads[real]], np.tile(lengths[real], 2))
         return shortest
 
@@ -147,13 +159,18 @@ class Soup:
     def subdivided(self, loops: Ragged, loop_cell: Array, parent: Array) -> "Soup":
         """With other loops, each of whose facets takes the names of the old facet `parent`."""
         new = replace(self, loops=loops, loop_cell=loop_cell, boundaries={})
-        if self.boundaries:
-            old, facets = self.facets.fingerprints(), new.facets
-        for name, named in self.boundaries.items():
+        if not self.boundaries and not len(self.walls):
+            return new
+        old, facets = self.facets.fingerprints(), new.facets
+
+        def passed_on(named: Ragged) -> Ragged:
             keys = named.fingerprints()
             match = find(keys, old)
             unmatched = ~np.isin(keys, old[match >= 0])  # such facets may yet appear
-            new.boundaries[name] = Ragged.concatenate([facets.take(match[parent] >= 0), named.take(unmatched)])
+            return Ragged.concatenate([facets.take(match[parent] >= 0), named.take(unmatched)])
+
+        new.boundaries = {name: passed_on(named) for name, named in self.boundaries.items()}
+        new.walls = passed_on(self.walls) if len(self.walls) else self.walls
         return new
 
     def replacing(self, parents: Array, pieces: Ragged) -> "Soup":

@@ -16,6 +16,7 @@ from ddr.mesh._soup import Soup, frozen
 from ddr.mesh._topology import Topology, restored
 
 _CHUNK = 2**15  # points located at a time
+_NONE = frozen(np.zeros(0, dtype=np.int64))
 _LAYOUT = 1  # of pickles; those of the first release have no number
 
 
@@ -36,6 +37,7 @@ class Tiling:
             if (facets < 0).any():
                 raise MeshError(f"boundary {name!r} lists {loops[int(facets.argmin())].tolist()}, which is no facet")
             self.boundaries[name] = frozen(np.unique(facets))
+        self._walls = np.unique(self._topology.find_facets(soup.walls)) if len(soup.walls) else _NONE
         self.cell_data, self.point_data = _copied(soup.cell_data), _copied(soup.point_data)
 
     def _soup(self) -> Soup:
@@ -56,6 +58,7 @@ class Tiling:
         soup.cell_data, soup.point_data = (
             {name: np.asarray(values) for name, values in data.items()} for data in (self.cell_data, self.point_data)
         )
+        soup.walls = topology.facet_loops.take(self._walls)
         soup.check_data()
         return soup
 
@@ -64,6 +67,7 @@ class Tiling:
         soup, topology = self._soup(), self._topology
         facets = topology.within(self.dim, cells, self.dim - 1)
         soup.boundaries = {name: soup.boundaries[name].take(np.isin(f, facets)) for name, f in self.boundaries.items()}
+        soup.walls = soup.walls.take(np.isin(self._walls, facets))
         return soup.of_cells(np.bincount(cells, minlength=self.num_cells) > 0).compact()
 
     def _corner_counts(self) -> Array:
@@ -166,15 +170,17 @@ class Tiling:
 
     def __getstate__(self) -> dict[str, Any]:
         public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        return {"version": _LAYOUT, "attributes": public, "topology": self._topology.arrays()}
+        return {"version": _LAYOUT, "attributes": public, "topology": self._topology.arrays(), "walls": self._walls}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_topology" in state:  # the first release stored its attributes
-            vars(self).update({"cell_data": {}, "point_data": {}} | state)
+            vars(self).update({"cell_data": {}, "point_data": {}, "_walls": _NONE} | state)
         elif state["version"] > _LAYOUT:
             raise ValueError(f"this mesh was pickled by a later ddr, in layout {state['version']}; upgrade to open it")
         else:
-            vars(self).update(state["attributes"], _topology=restored(state["topology"]), _geometries={})
+            vars(self).update(
+                state["attributes"], _topology=restored(state["topology"]), _geometries={}, _walls=state["walls"]
+            )
         self.points.flags.writeable = False
         self.boundaries, self.regions = (
             {name: frozen(members) for name, members in names.items()} for names in (self.boundaries, self.regions)

@@ -14,6 +14,7 @@ from ddr.mesh._curved._corners import nearest_vertices, standard_corners
 from ddr.mesh._curved._gmsh_nodes import cell_nodes
 from ddr.mesh._curved._maps import Frame, Maps
 from ddr.mesh._generate._families import box, simplex
+from ddr.mesh._mend._repair import repair
 from ddr.mesh._mesh import Mesh
 from ddr.mesh._pointwise import moved
 from ddr.mesh._show._plot import plot
@@ -97,8 +98,8 @@ class CurvedMesh(Mesh):
                     raise MeshError("curved cells of dimension 2 must lie in a plane of constant z")
                 soup.points, nodes = soup.points[:, :2], nodes[:, :, :2]
             soup.repairs.pop("high-order nodes dropped", None)
-            mesh._repair(soup, True, "split", expected="warped faces split")
-            mesh._bend(cell, degree, nodes)
+            repair(mesh, soup, True, "split", None, expected="warped faces split")
+            mesh._bend(cell, degree, nodes[mesh.cell_data["original_cell"]] if len(nodes) > mesh.num_cells else nodes)
         return mesh
 
     def _bend(self, cell: Reference, degree: int, nodes: Array) -> None:

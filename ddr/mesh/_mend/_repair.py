@@ -1,150 +1,183 @@
 """Mending the loops that come from files and users.
 
-No step renumbers cells or points, so that errors speak of them as the user does.
+No step renumbers points, so that errors speak of them as the user does.
 """
 
 import inspect
 import warnings
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from numbers import Real
 
 import numpy as np
 
 from ddr._support.arrays import Array, Ragged
 from ddr._support.errors import MeshError, unknown
+from ddr.mesh._mend import _merge
+from ddr.mesh._mend._cells import DROPPED, flat_cells, remains, without_cells, without_repeats
+from ddr.mesh._mend._faults import contacts, gaps
 from ddr.mesh._mend._hanging import conforming
+from ddr.mesh._mend._overlay import overlaid
+from ddr.mesh._mend._plane import in_plane
+from ddr.mesh._mend._precision import TINY, Tolerance, rounding
+from ddr.mesh._mend._skin import Skin, lone_facets
+from ddr.mesh._mend._walls import named_sides, with_sided_names, with_walls
 from ddr.mesh._mend._warped import flattened
-from ddr.mesh._polygons import area_vectors, components, dot, filtered
+from ddr.mesh._polygons import area_vectors, dot
 from ddr.mesh._soup import Soup, by_rows, find, roundoff
+from ddr.mesh._tiling import Tiling
+
+_ROUNDS = 8  # of cutting faces; each takes the part of a bent interface that can be seen from one side
 
 
-def repair(soup: Soup, merge: bool, warped: str, tolerance: float | None = None) -> Soup:
-    """Conforming loops with flat faces, with the work counted in `repairs`. Unused points are counted but stay."""
+def repair(mesh: Tiling, soup: Soup, merge: bool, warped: str, tolerance: float | None, expected: str = "") -> None:
+    """Mend a soup and connect it as `mesh`. One warning counts the repairs but `expected`; one tells the rest."""
     if warped not in ("split", "error"):
         raise unknown("value of warped", warped, ("split", "error"))
+    if tolerance is not None and (not isinstance(tolerance, Real) or not 0 <= float(tolerance) < np.inf):
+        raise ValueError(f"tolerance must be a distance of at least 0, got {tolerance!r}")
     soup.check()
     loops = Ragged(soup.loops.offsets, soup.loops.values.astype(np.int64, copy=False))
     soup = replace(soup, points=np.asarray(soup.points, dtype=float), loops=loops)
     used = np.bincount(loops.values, minlength=len(soup.points)) > 0
-    noise, rounding = _resolution(soup.points[used])
-    if tolerance is not None:
-        noise = rounding = tolerance
+    limits = Tolerance.of(soup, soup.points[used], tolerance)
     if soup.points.shape[1] > soup.dim:
-        soup = _in_plane(soup, used, noise, rounding)
+        soup = in_plane(soup, used, limits.single, limits.printed)
     soup = soup.counting("unused points dropped", len(used) - used.sum())
-    # Whatever the digits say, the domain is not as thin as an error.
-    thickness = 1e-3 * np.ptp(soup.points[used], axis=0).min()
-    if merge:
-        soup = _merged(soup, np.flatnonzero(used), min(noise, thickness))
-    soup = _without_repeats(soup)
-    if soup.dim == 2:
-        _refuse_crossings(soup)
-    if soup.handed:
-        soup = soup.counting("inverted cells turned", _inverted(soup).sum())
-    soup = _without_stray_names(conforming(soup, min(rounding, thickness), cracks=not merge))
-    return flattened(soup, refuse=warped == "error")
+    mender = _Mender(mesh, merge, warped == "error", limits.within(np.ptp(soup.points[used], axis=0).min()))
+    facing = mender.run(mender.merged(with_sided_names(soup), np.flatnonzero(used)))
+    if done := [f"{name} ({count})" for name, count in mesh.repairs.items() if name != expected]:
+        _warn(f"the mesh was repaired: {', '.join(done)}")
+    if merge and (faults := contacts(mesh) + (gaps(mesh) if facing else [])):
+        _warn(f"the mesh has {'; '.join(faults)}")
 
 
-def report(repairs: dict[str, int]) -> None:
-    """One warning, placed at the first caller outside the library."""
+@dataclass
+class _Mender:
+    mesh: Tiling
+    merge: bool
+    refuse_warps: bool
+    tolerance: Tolerance
+
+    def merged(self, soup: Soup, used: Array) -> Soup:
+        """With one point for those in one place, and without the cells that this leaves flat."""
+        if self.merge and self.tolerance.given:
+            soup = _merge.within(_merge.coincident(soup, used, roundoff(soup.points[used])), self.tolerance.noise)
+            if not remains(soup)[1].any():
+                raise MeshError(f"no cell is left once points within the tolerance {self.tolerance.noise:g} are merged")
+        elif self.merge:
+            soup = _merge.coincident(soup, used, self.tolerance.single)
+        return without_repeats(soup)
+
+    def run(self, soup: Soup) -> bool:
+        """Connect the mesh, and say whether facets of its boundary may still face each other."""
+        # Flat cells are sought only where it fails, or has very thin ones.
+        failure = None
+        try:
+            facing = self._connected(soup)
+            flat = self._flat(soup, np.flatnonzero(self.mesh._geometry(soup.dim).fullness < 1e-4))
+        except MeshError as error:
+            failure, flat = error, self._flat(soup, np.arange(soup.num_cells))
+        if flat.any() and not flat.all():
+            return self.run(without_cells(soup, flat))
+        if failure and "original_cell" in soup.cell_data and DROPPED in soup.repairs:
+            raise MeshError(f"{failure} (not counting {soup.repairs[DROPPED]} cells of no thickness)") from None
+        if failure:
+            raise failure
+        return facing
+
+    def _flat(self, soup: Soup, suspects: Array) -> Array:
+        flat = flat_cells(soup, suspects, self.tolerance.noise if self.tolerance.given else None)
+        if len(suspects) and not self.merge:  # a bent cohesive cell would vanish if its points were merged
+            merged = _merge.coincident(soup, np.unique(soup.loops.values), roundoff(soup.points))
+            flat |= np.bincount(soup.loop_cell, remains(merged)[1]) == 0
+        return flat
+
+    def _connected(self, soup: Soup) -> bool:
+        if soup.dim == 2:
+            _refuse_crossings(soup)
+        if soup.handed:
+            soup = soup.counting("inverted cells turned", _inverted(soup).sum())
+        sides, lone = named_sides(soup), lone_facets(soup)
+        if not self.merge:
+            self._connect(conforming(soup, lone, self.tolerance.printed, None, cracks=True), sides)
+            return False
+        skin = Skin(soup, lone, self.tolerance.noise)
+        # Should a step that moves or adds points spoil the mesh, it is connected without them, and its cracks are told.
+        joined, rest = self._joined(soup, skin)
+        try:
+            self._connect(joined, sides)
+            if joined.repairs != soup.repairs:
+                self.mesh._geometry(soup.dim - 1)
+        except MeshError:
+            if joined.repairs == soup.repairs:
+                raise
+            joined, rest = self._conforming(soup, skin, None)
+            self._connect(joined, sides)
+        return bool(rest.pairs.size)
+
+    def _joined(self, soup: Soup, skin: Skin) -> tuple[Soup, Skin]:
+        """Join facets that face each other within the errors of their points, and collapse what is tiny."""
+        errors, merged = None, soup
+        if skin.pairs.size:
+            errors = self._errors(soup, skin)
+            merged = _merge.agreeing(soup, np.unique(skin.loops.take(skin.paired).values), errors)
+        if (merged := _merge.without_tiny_faces(merged)).repairs != soup.repairs:
+            soup, skin = merged, self._skin(merged)
+        soup, skin = self._conforming(soup, skin, errors)
+        for _ in range(_ROUNDS):
+            if soup.dim == 2 or errors is None or not skin.pairs.size:
+                break
+            errors = np.pad(errors, [(0, len(soup.points) - len(errors)), (0, 0)], "maximum")
+            cut = overlaid(soup, skin, errors, guarded=not self.tolerance.given)
+            if cut.repairs == soup.repairs:
+                break
+            soup = _merge.without_tiny_faces(cut)
+            skin = self._skin(soup)
+        return soup, skin
+
+    def _conforming(self, soup: Soup, skin: Skin, errors: Array | None) -> tuple[Soup, Skin]:
+        listed = conforming(soup, skin.rows[skin.paired], self.tolerance.printed, errors, cracks=False)
+        return listed, skin if listed is soup else self._skin(listed)
+
+    def _skin(self, soup: Soup) -> Skin:
+        return Skin(soup, lone_facets(soup), self.tolerance.noise)
+
+    def _errors(self, soup: Soup, skin: Skin) -> Array:
+        """How far each coordinate may be moved."""
+        given, noise = self.tolerance.given, self.tolerance.noise
+        errors = np.full(soup.points.shape, noise / np.sqrt(4 * soup.dim) if given else self.tolerance.single / 2)
+
+        def widen(facets: Array, distances: Array) -> None:
+            loops = skin.loops.take(facets)
+            np.maximum.at(errors, loops.values, distances[facets][loops.owner, None])
+
+        if not given and soup.precision is None:
+            errors = np.maximum(errors, rounding(soup.points, skin.loops.take(skin.paired)) + noise / 2)
+        elif not given:
+            errors = (errors.T + np.asarray(soup.precision).T).T
+        if not given and (soup.precision is None or np.any(soup.precision)):
+            # The few depths that show are a sample of the errors, and only of their part along a normal.
+            widen(skin.paired, 4 * skin.penetration(noise))
+        if soup.dim == 3:  # faces in contact are not cut into slivers
+            widen(np.unique(skin.coplanar(errors, not given)), TINY * np.sqrt(skin.measures))
+        return errors
+
+    def _connect(self, soup: Soup, sides: dict[str, Array]) -> None:
+        soup = with_walls(flattened(_without_stray_names(soup), refuse=self.refuse_warps), sides)
+        try:
+            self.mesh._connect(compact := soup.compact())
+        except MeshError:
+            if compact is not soup:
+                self.mesh._connect(soup)  # fails in the same way, but with the user's numbers for the points
+            raise
+
+
+def _warn(message: str) -> None:
+    """At the first caller outside the library."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "ddr":
         frame, level = frame.f_back, level + 1
-    if repairs:
-        done = ", ".join(f"{repair} ({count})" for repair, count in repairs.items())
-        warnings.warn(f"the mesh was repaired: {done}", stacklevel=level)
-
-
-def _resolution(points: Array) -> tuple[float, float]:
-    """How far a point may be off through arithmetic or single precision, and through printing few digits too."""
-    size = abs(points).max()
-    noise = 1e-11 * np.ptp(points, axis=0).max() + roundoff(points)
-    if np.array_equal(points.astype(np.float32), points):
-        noise = max(noise, 3e-7 * size)
-    sample = abs(points[:: 1 + len(points) // 1000])
-    sample = sample[sample > 1e-100]
-    mantissas = sample / 10 ** np.floor(np.log10(sample))
-    for digits in range(5, 12):
-        if np.allclose(mantissas.round(digits), mantissas, rtol=1e-14, atol=0):
-            return noise, max(noise, 2 * size / 10**digits)
-    return noise, noise
-
-
-def _in_plane(soup: Soup, used: Array, noise: float, rounding: float) -> Soup:
-    """Two coordinates for polygons that were given three."""
-    points = soup.points[used]
-    spans = np.ptp(points, axis=0)
-    axis = 2 - int(spans[::-1].argmin())
-    if spans[axis] <= min(noise, 1e-3 * np.median(spans)):
-        soup = replace(soup, points=np.delete(soup.points, axis, axis=1))
-        # Most formats can only write a plane mesh with z = 0.
-        return soup.counting(f"constant {'xyz'[axis]} column dropped", axis < 2 or abs(points[:, 2]).max() > noise)
-    spokes = points - points.mean(axis=0)
-    normal = np.linalg.svd(spokes, full_matrices=False)[2][-1]
-    if (heights := abs(spokes @ normal)).max() > min(rounding, 1e-3 * spans.max()):
-        raise MeshError(
-            f"the cells form a surface that is not flat: point {np.flatnonzero(used)[heights.argmax()]} is "
-            f"{heights.max():.3g} from the best plane; give a plane mesh or a volume mesh"
-        )
-    # The smallest rotation that takes the normal to z.
-    normal *= np.copysign(1, normal[2])
-    axes = np.eye(3, 2) - np.outer(normal + [0, 0, 1], normal[:2]) / (1 + normal[2])
-    return replace(soup, points=soup.points @ axes).counting("tilted plane rotated onto xy", 1)
-
-
-def _merged(soup: Soup, used: Array, noise: float) -> Soup:
-    """Give the lowest of their numbers to points that coincide, to the noise and beside the edges that they end."""
-    points = soup.points
-    # Close points are close along any direction; no lattice lines up with this one.
-    direction = np.array([1, np.pi / 4, np.e / 5])[: soup.dim]
-    along = (points[used] - points[used[0]]) @ (direction / np.linalg.norm(direction))
-    order = np.argsort(along)
-    along, order = along[order], used[order]
-    pairs, near = [np.zeros((2, 0), dtype=np.int64)], np.arange(len(order))
-    for step in range(1, len(order)):
-        near = near[near + step < len(order)]
-        near = near[along[near + step] - along[near] <= noise]
-        if not len(near):
-            break
-        gaps = points[order[near + step]] - points[order[near]]
-        squares = dot(gaps, gaps)
-        pairs.append(order[np.stack([near, near + step])[:, squares <= noise**2]])
-        near = near[squares > 0]  # an exact twin further on carries on the search
-    one, other = np.hstack(pairs)
-    if not len(one):
-        return soup
-    reach = np.maximum(1e-2 * soup.shortest_edges()[np.stack([one, other])].min(axis=0), roundoff(points[used]))
-    same = np.linalg.norm(points[one] - points[other], axis=1) <= reach
-    _, lowest, group = np.unique(
-        components(len(points), one[same], other[same]), return_index=True, return_inverse=True
-    )
-    return soup.renumbered(lowest[group], points).counting("duplicate points merged", len(points) - len(lowest))
-
-
-def _simplified(loops: Ragged) -> Ragged:
-    """Loops without the steps that stay put or turn straight back; one that encloses nothing is left empty."""
-    while True:
-        following = loops.take(loops.lengths > 0).following if 0 in loops.lengths else loops.following
-        idle = loops.values == loops.values[following]
-        if not idle.any():
-            idle[following[loops.values == loops.values[following[following]]]] = True
-        if not idle.any():
-            return loops
-        loops = filtered(loops, ~idle)
-
-
-def _without_repeats(soup: Soup) -> Soup:
-    """Collapsed cells, such as a wedge written as a hexahedron, with each vertex once a loop."""
-    loops = _simplified(soup.loops)
-    collapsed = np.unique(soup.loop_cell[loops.lengths < soup.loops.lengths])
-    if not len(collapsed):
-        return soup
-    kept = loops.lengths > 0
-    flat = np.bincount(soup.loop_cell, kept)[collapsed] < (4 if soup.dim == 3 else 1)
-    if flat.any():
-        raise MeshError(f"cell {collapsed[flat][0]} has no {('area', 'volume')[soup.dim - 2]}: its vertices repeat")
-    named = {name: _simplified(faces) for name, faces in soup.boundaries.items()} if soup.dim == 3 else soup.boundaries
-    soup = replace(soup, loops=loops.take(kept), loop_cell=soup.loop_cell[kept], boundaries=named)
-    return soup.counting("cells with repeated vertices simplified", len(collapsed))
+    warnings.warn(message, stacklevel=level)
 
 
 def _refuse_crossings(soup: Soup) -> None:

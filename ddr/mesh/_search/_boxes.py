@@ -1,4 +1,4 @@
-"""Which boxes hold which points."""
+"""Which boxes hold which points, or meet which other boxes."""
 
 import numpy as np
 
@@ -8,12 +8,13 @@ from ddr._support.arrays import Array
 class BoxTree:
     """A complete binary tree of bounding boxes, split at medians, so grading and thin boxes do not slow it."""
 
-    def __init__(self, low: Array, high: Array) -> None:
+    def __init__(self, low: Array, high: Array, axes: int = 3) -> None:
+        """Only the first `axes` coordinates are split along."""
         depth = max(len(low) - 1, 0).bit_length()
         # Spare leaves stand beside real ones, and hold nothing.
         order = np.arange(2**depth) * len(low) >> depth
         real = np.diff(order, prepend=-1) > 0
-        centres, widths = (low + high).T.take(order, axis=1), (high - low).T.take(order, axis=1)
+        centres, widths = (low + high).T[:axes].take(order, axis=1), (high - low).T[:axes].take(order, axis=1)
         slots: Array = np.arange(2**depth)
         for level in range(depth):
             slots = slots.reshape(2**level, -1)
@@ -29,12 +30,15 @@ class BoxTree:
         for _ in range(depth):
             self._levels.insert(0, np.minimum(self._levels[0][:, 0::2], self._levels[0][:, 1::2]))
 
-    def holding(self, points: Array, chunk: int = 2**14) -> tuple[Array, Array]:
+    def holding(self, points: Array) -> tuple[Array, Array]:
         """The pairs (point, box) with the point in the box, by ascending point; `points` has shape (n, dim)."""
+        return self.meeting(points, points)
+
+    def meeting(self, low: Array, high: Array, chunk: int = 2**14) -> tuple[Array, Array]:
+        """The pairs (other box, box) that have a point in common, by ascending other box."""
         pairs = [np.zeros((2, 0), dtype=np.int64)]
-        for start in range(0, len(points), chunk):
-            spots = points[start : start + chunk].T
-            spots = np.vstack([spots, -spots])
+        for start in range(0, len(low), chunk):
+            spots = np.vstack([high[start : start + chunk].T, -low[start : start + chunk].T])
             asking = np.arange(spots.shape[1])
             nodes = np.zeros_like(asking)
             for depth, bounds in enumerate(self._levels):

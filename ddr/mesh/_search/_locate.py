@@ -1,5 +1,6 @@
 """The cell that holds a point."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -26,9 +27,12 @@ class Locator:
         levels = dot(normals, facets.anchors[self._facets.values] - self._centroids[self._facets.owner])
         self._planes = Ragged(self._facets.offsets, np.column_stack([normals, -levels]))
 
-    def find(self, points: Array) -> Array:
+    def find(self, points: Array, allowed: Callable[[Array, Array], Array] | None = None) -> Array:
+        """The cell of each point (n, dim), or -1. `allowed(points, cells)` says which pairs of indices may be taken."""
         found = np.full(len(points), -1)
         asked, cells = self._tree.holding(points)
+        if allowed is not None:
+            asked, cells = np.stack([asked, cells])[:, allowed(asked, cells)]
         if not len(asked):
             return found
         # The candidate with the nearest centroid is nearly always the one, so it goes first.

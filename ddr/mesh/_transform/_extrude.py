@@ -30,4 +30,5 @@ def extrude(mesh: Tiling, levels: Array, ends: tuple[str, str]) -> Soup:
     )
     soup.cell_data = rows_of(flat.cell_data, np.arange(soup.num_cells) % mesh.num_cells)
     soup.point_data = rows_of(flat.point_data, np.arange(len(points)) % size)
+    soup.walls = raised(walls(flat.walls), layers)
     return soup

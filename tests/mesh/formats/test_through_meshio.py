@@ -55,7 +55,7 @@ def test_what_meshio_writes_is_read_in_silence(name, tmp_path, capfd):
 def test_a_file_that_is_cut_short_is_refused(name, tmp_path, capfd):
     data = (path := written(name, tmp_path)).read_bytes()
     capfd.readouterr()
-    for size in range(1, len(data), len(data) // 12):
+    for size in range(1, len(data) - 2, len(data) // 12):  # a cut in the last number leaves another number
         path.write_bytes(data[:size])
         try:
             assert read(path).num_cells == 12 or name == "m.f3grid"  # nor has FLAC3D's

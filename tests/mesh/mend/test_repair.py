@@ -161,10 +161,6 @@ def test_a_block_in_the_middle_of_a_face(corner, size, area):
     assert surface(repaired(*blocks(((0, 0, 0), 1), (corner, size)))) == pytest.approx(area)
 
 
-def test_faces_that_overlap_without_nesting_are_reported():
-    assert "overlapping faces left as cracks" in repaired(*blocks(((0, 0, 0), 1), ((1, 0.1, 0.2), 1))).repairs
-
-
 def test_a_square_against_two_triangles():
     points, cells = blocks(((0, 0, 0), 1), ((1, 0, 0), 1))
     cells[1] = [[8, 9, 11], [8, 11, 10], *cells[1][1:]]
@@ -201,7 +197,8 @@ def test_cracks_stay_without_merging(dim):
 
 @pytest.mark.parametrize("gap", [1e-4, np.pi * 1e-9])
 def test_a_narrow_gap_is_no_duplicate(gap):
-    assert repaired(*blocks(((0, 0, 0), 1), ((1 + gap, 0, 0), 1))).repairs == {}
+    with pytest.warns(UserWarning, match="gap or crack"):
+        assert ddr.Mesh(*blocks(((0, 0, 0), 1), ((1 + gap, 0, 0), 1))).repairs == {}
 
 
 def test_warped_faces_are_split_alike_for_both_cells():
@@ -246,7 +243,8 @@ def test_voronoi_cells_in_single_precision():
         (SQUARE, [[0, 1, 2.5]], "must be integers"),
         (SQUARE, [], "no cells"),
         (SQUARE, [[0, 1, 2], [0, 2]], "cell 1 has a loop of fewer than three"),
-        (SQUARE, [[0, 1, 2], [0, 3, 3]], "cell 1 has no area"),
+        (SQUARE, [[0, 3, 3]], "cell 0 has no area"),
+        (SQUARE, [[0, 3, 3], [0, 2, 1, 3]], r"cell 0 crosses itself.*not counting 1 cells of no thickness"),
         (SQUARE, [[0, 2, 1, 3]], "cell 0 crosses itself"),
         ([[0, 0], [3, 0], [2, 1], [1, 1]], [[0, 1, 3, 2]], "cell 0 crosses itself"),
         (SQUARE, [[0, 1, 2], [0, 1, 3]], r"edge with vertices \[0, 1\] has two overlapping cells"),
@@ -254,6 +252,7 @@ def test_voronoi_cells_in_single_precision():
         ([[0, 0], [1, 0], [2, 0]], [[0, 1, 2]], "cell 0 has no area"),
         ([[0, 0, 0], [1, 0, 0], [2, 0, 0]], [[0, 1, 2]], "cell 0 has no area"),
         (np.zeros((3, 2)), [[0, 1, 2]], "cell 0 has no area"),
+        ([*SQUARE, [1e20, 1e20]], [[0, 1, 2], [1, 4, 2]], "cell 1 has no area"),
         (SQUARE * 1e200, [[0, 1, 2]], "scale the mesh"),
         (SQUARE, [TET], r"shape \(n, 3\)"),
         (
