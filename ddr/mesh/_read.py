@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from ddr._support.errors import MeshError
 from ddr.mesh._mesh import Mesh
 from ddr.mesh.formats import naming, read_soup
 
@@ -38,4 +39,7 @@ def read_mesh(
     """
     path = Path(path)
     with naming(path):
-        return Mesh._repaired(read_soup(path), merge=merge, warped=warped, tolerance=tolerance)
+        soup = read_soup(path)
+        if warped == "error" and (count := soup.repairs.get("warped faces split")):  # by the reader itself
+            raise MeshError(f'{count} faces are warped; warped="split" cuts such faces into triangles')
+        return Mesh._repaired(soup, merge=merge, warped=warped, tolerance=tolerance)

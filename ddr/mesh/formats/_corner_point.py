@@ -12,6 +12,7 @@ import numpy as np
 
 from ddr._support.arrays import Array, Ragged, ranges
 from ddr._support.errors import MeshError
+from ddr.mesh._mend._warped import warps
 from ddr.mesh._polygons import dot, inserted
 from ddr.mesh._soup import Soup, edge_keys, roundoff
 from ddr.mesh.formats._source import check_bytes
@@ -47,8 +48,8 @@ def corner_point(pillars: Array, depths: Array, active: Array) -> tuple[Soup, Ar
     cells, number = np.flatnonzero(live), np.where(live, np.cumsum(live).reshape(live.shape) - 1, -1)
     nodes = nodes * live[:, None, :, None, :, None]
     k, j, i = np.nonzero(live)
-    lids = Ragged.from_rows(nodes[k, :, j, :, i, :].reshape(-1, 4)[:, [0, 1, 3, 2]])
-    loops, owners, sides = [], [np.repeat(np.arange(len(cells)), 2)], [np.tile([4, 5], len(cells))]
+    quads = nodes[k, :, j, :, i, :].reshape(-1, 4)[:, [0, 1, 3, 2]]
+    lids, loops, owners, sides = Ragged.from_rows(quads), [], [], []
     last = len(points)
     for axis, corners, columns in ((0, nodes, number), (1, nodes.transpose(0, 1, 4, 5, 2, 3), number.swapaxes(1, 2))):
         one, other = (_lines(corners, columns, side, last) for side in (1, 0))
@@ -60,12 +61,33 @@ def corner_point(pillars: Array, depths: Array, active: Array) -> tuple[Soup, Ar
             loops.append(faces.take(owner >= 0))
             owners.append(owner[owner >= 0])
             sides.append(np.full(len(owners[-1]), 2 * axis + side))
-    order = np.argsort(owner := np.concatenate(owners), kind="stable")
-    soup = Soup(3, points, Ragged.concatenate([lids, *loops]), owner[order], precision=0.0)
-    soup.loops = soup.loops.take(order)
-    soup = soup.counting("overlapping corners moved", moved)
+    lids, lid, centres = _fanned(points, quads, lids)
+    order = np.argsort(owner := np.concatenate([lid // 2, *owners]), kind="stable")
+    faces = Ragged.concatenate([lids, *loops]).take(order)
+    soup = Soup(3, np.vstack([points, centres]), faces, owner[order], precision=0.0)
+    soup = soup.counting("overlapping corners moved", moved).counting("warped faces split", len(centres))
     soup = soup.counting("cells of no thickness dropped", active.sum() - len(cells))
-    return soup.compact(), cells, np.concatenate(sides)[order]
+    return soup.compact(), cells, np.concatenate([4 + lid % 2, *sides])[order]
+
+
+def _fanned(points: Array, quads: Array, lids: Ragged) -> tuple[Ragged, Array, Array]:
+    """The tops and bottoms, cut round the mean of their corners where they are warped.
+
+    Such fans keep the volumes of the trilinear cells and the order of thin layers, as diagonals do not. Also returns
+    the lid of each loop, and the new points.
+    """
+    corners, (warp, extent) = points[quads], warps(points, lids)
+    normals = np.cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1])
+    spokes = corners - corners.mean(axis=1, keepdims=True)
+    turns = dot(np.cross(spokes, np.roll(spokes, -1, axis=1)), normals[:, None])
+    cut, keys = (warp > 1e-10 * extent) & (turns.min(axis=1) > 0), Ragged.from_rows(quads).fingerprints()
+    _, first, centre = np.unique(keys[cut], return_index=True, return_inverse=True)
+    rims = lids.take(cut)
+    fans = Ragged.from_rows(
+        np.column_stack([rims.values, rims.values[rims.following], len(points) + centre[rims.owner]])
+    )
+    lid = np.append(np.flatnonzero(~cut), np.flatnonzero(cut)[rims.owner])
+    return Ragged.concatenate([lids.take(~cut), fans]), lid, corners[cut][first].mean(axis=1)
 
 
 def _nodes(pillars: Array, depths: Array, active: Array) -> tuple[Array, Array, int]:

@@ -22,7 +22,11 @@ _BARE = re.compile("(NO)?ECHO|ENDBOX|ENDFIN|RUNSPEC|GRID|EDIT|PROPS|REGIONS|INIT
 _LAST = ("END", "ENDINC", "SOLUTION", "SUMMARY", "SCHEDULE")
 _QUOTED = rb"""'[^'\n]*'|"[^"\n]*\""""
 _WORD = re.compile(rb"\s*+([^\s/]+|/)")
-_ALONE = re.compile(rb"\s*+[A-Za-z][\w+-]*[ \t\r]*(\n|\Z)")
+# What shows that an unknown keyword has no data: a word alone on its line, a well-known array, or the end.
+_NEXT = re.compile(
+    rb"\s*+([a-z][\w+-]*[ \t\r]*(\n|\Z)|(specgrid|dimens|coord|zcorn|actnum|poro|perm[xyz]|ntg)\s+[-+.\d]|\Z)",
+    re.IGNORECASE,
+)
 _NAME = re.compile(r"[A-Z][\w+-]*")
 _RECORD = re.compile(rb"""((?:[^/'"]++|%s)*+)/[^\n]*""" % _QUOTED)
 
@@ -127,7 +131,7 @@ def _records(path: Path) -> Iterator[Record]:
             advance(at + len(b"".join(data[at : at + 2**12].splitlines(keepends=True)[:2])))
         elif _LISTS.fullmatch(keyword):
             yield from takewhile(lambda entry: entry.text.strip(), map(record, count()))
-        elif _BARE.fullmatch(keyword) or (keyword != "INCLUDE" and _ALONE.match(data, at)):
+        elif _BARE.fullmatch(keyword) or (keyword != "INCLUDE" and _NEXT.match(data, at)):
             yield Record(b"", line, path, keyword)
         else:
             yield (entry := record())

@@ -99,6 +99,19 @@ def test_faults_on_skew_pillars_leave_no_crack(grid, seed, pinch):
     assert set(mesh.repairs) <= {"warped faces split", "cells of no thickness dropped"}
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_thin_layers_on_a_warped_horizon_keep_their_volume(grid, seed):
+    """Between upright pillars a trilinear cell holds its area times the mean of its four heights."""
+    depths = scissors(seed, 0.3)[0] / 100
+    j, i = (np.arange(n)[:, None] + [0, 1] for n in (3, 4))
+    depths += np.random.default_rng(seed).uniform(0, 0.5, (4, 5))[j[:, :, None, None], i]
+    heights = (depths[:, 1] - depths[:, 0]).mean(axis=(2, 4))
+    mesh = grid(deck(depths))
+    assert mesh._geometry(3).measures == pytest.approx(heights[heights > 0])
+    with pytest.raises(ddr.MeshError, match="warped"):
+        grid(deck(depths), warped="error")
+
+
 def test_lines_that_cross_between_converging_pillars_stay_straight(grid):
     depths = boxes(2, 1, 2)
     depths[..., 1, :] += np.array([-0.4, 0.6])[:, None]
@@ -130,7 +143,7 @@ def test_layers_that_overlap_are_trimmed(grid):
 def test_arrays_boxes_and_operations(grid, tmp_path):
     (tmp_path / "rock").mkdir()
     (tmp_path / "rock/poro.inc").write_text("PORO -- Generated : a tool\n2*0.1\n2*2D-1/\n")
-    more = """INCLUDE\n 'rock/poro.inc' /\nPINCH\n/\nMINPV\n1e-6 /\nGRIDUNIT\nMETRES /\nECHO\nFACIES\n1, 2, 2*3 /
+    more = """INCLUDE\n 'rock/poro.inc' /\nPINCH\n/\nMINPV\n1e-6 /\nGRIDUNIT\nMETRES /\nNONNC\nFACIES\n1, 2, 2*3 /
 EQUALS\n PERMX 100 /\n 'PERMX' 5 2 2 4* /\n NTG 0.5 /\n/\nCOPY\nPERMX PERMZ /\n/\nMULTIPLY\nPERMZ 0.1 4* 2 2 /\n/
 BOX\n1 2 1 1 2 2 /\nPORO\n1* 0.3 /\nENDBOX\nSATNUM\n4*7 /\nMULTFLT\nF1 0.1 /\n/\nFAULTS\nF1 1 1 1 1 1 2 X /\n/\n"""
     mesh = grid(deck(boxes(2, 1, 2), more=more))
