@@ -56,7 +56,7 @@ class Names:
                 elements.add(name, members[is_cell[members]])
         for name, cells in regions.items():
             elements.add(name, cells)
-        facets = {key: some[dims[some] == dims.max() - 1] for key, some in found.items()}
+        facets = {key: some[dims[some] == dims.max(initial=0) - 1] for key, some in found.items()}
         for key, some in zip(
             self.sides, elements.append([Ragged.concatenate(parts) for parts in self.sides.values()]), strict=True
         ):

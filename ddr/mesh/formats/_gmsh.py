@@ -1,7 +1,6 @@
 """Gmsh's MSH 2.2 and 4.1, text or binary."""
 
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -98,10 +97,8 @@ class _Reader:
             raise MeshError(f"the mesh has no cells, only points or lines: {advice}")
         points = elements.points[np.bincount(elements.nodes.values, minlength=len(elements.points)) > 0]
         widths = np.linalg.svd(points - points[0], compute_uv=False) if np.ptp(points[:, 2]) else np.zeros(3)
-        if widths[-1] > 1e-2 * widths[0]:
-            raise MeshError(f"the file has no volume, only a surface that is not flat: {advice}")
-        if meshed == 3:
-            warnings.warn(f"the model has a volume, but the file has only a flat surface: {advice}", stacklevel=2)
+        if meshed == 3 or widths[-1] > 1e-2 * widths[0]:
+            raise MeshError(f"the file has only the surfaces of a solid: {advice}")
 
     def _section(self) -> str:
         scan = self.scan

@@ -7,7 +7,7 @@ import numpy as np
 from ddr._support.arrays import Array, Ragged, offsets_of
 from ddr._support.errors import MeshError
 from ddr.mesh._soup import Soup
-from ddr.mesh.formats._data import numeric, stacked
+from ddr.mesh.formats._data import numeric, optional, stacked
 from ddr.mesh.formats._elements import Elements, by_value, join
 from ddr.mesh.formats._node_sets import add_node_sets
 from ddr.mesh.formats._shapes import POLYHEDRON, shape_named
@@ -37,9 +37,11 @@ def soup_from_meshio(mesh: Any) -> Soup:
     add_tags(elements, tags, {(key[0], key[1]): name for name, key in pairs.items() if len(key) == 2})
     sets = _families(getattr(mesh, "point_tags", None), elements.point_data.get("point_tags"))
     for name, nodes in getattr(mesh, "point_sets", {}).items():
-        sets[name] = nodes = np.ravel(nodes).astype(np.int64)
-        if ((nodes < 0) | (nodes >= len(elements.points))).any():
-            raise MeshError(f"point set {name!r} lists a point that the mesh does not have")
+        with optional(f"the point set {name!r}"):
+            nodes = np.ravel(nodes).astype(np.int64)
+            if ((nodes < 0) | (nodes >= len(elements.points))).any():
+                raise MeshError("it lists a point that the mesh does not have")
+            sets[name] = nodes
     add_node_sets(elements, {name: nodes for name, nodes in sets.items() if name})
     return elements.soup(handed=not hasattr(mesh, "cell_tags"))  # MED's solids are the mirror images of meshio's
 

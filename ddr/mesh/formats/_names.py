@@ -30,15 +30,16 @@ def pack(soup: Soup, nodes: Ragged) -> dict[str, Array]:
         "ddr_facet_sizes": facets.lengths,
         "ddr_facet_points": facets.values,
         "ddr_region_cells": join(soup.regions.values()),
+        "ddr_wall_facets": np.flatnonzero(np.isin(facets.fingerprints(), soup.walls.fingerprints())),
     }
     return {name: values for name, values in arrays.items() if len(values)}
 
 
 def unpack(arrays: dict[str, Array], soup: Soup, nodes: Ragged) -> None:
     """Give a soup the names that `pack` stored, unless another program has changed its cells since."""
-    text, sizes, points, cells = (
+    text, sizes, points, cells, walls = (
         np.ravel(arrays.get(PREFIX + key, ())).astype(np.int64)
-        for key in ("header", "facet_sizes", "facet_points", "region_cells")
+        for key in ("header", "facet_sizes", "facet_points", "region_cells", "wall_facets")
     )
     corrupt = MeshError("the names stored in the field data are corrupt")
     try:
@@ -62,10 +63,12 @@ def unpack(arrays: dict[str, Array], soup: Soup, nodes: Ragged) -> None:
     counts = [sum(map(len, spans.values())) for spans in (boundaries, regions)]
     if (sizes < 2).any() or [*counts, sizes.sum(dtype=float)] != [len(sizes), len(cells), len(points)]:
         raise corrupt
-    if ((points < 0) | (points >= len(soup.points))).any() or ((cells < 0) | (cells >= soup.num_cells)).any():
+    limits = (points, len(soup.points)), (cells, soup.num_cells), (walls, len(sizes))
+    if any(((indices < 0) | (indices >= limit)).any() for indices, limit in limits):
         raise corrupt
     facets = Ragged.from_lengths(sizes, points)
     soup.boundaries = {name: facets.take(np.arange(span.start, span.stop)) for name, span in boundaries.items()}
+    soup.walls = facets.take(np.unique(walls))
     soup.regions = {name: cells[span.start : span.stop] for name, span in regions.items()}
 
 

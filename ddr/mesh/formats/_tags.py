@@ -7,7 +7,7 @@ import numpy as np
 from ddr._support.arrays import Array
 from ddr.mesh.formats._elements import Elements, by_value
 
-_ID = r"s?.?(ids?|index|tags?|markers?|numbers?)?"
+_ID = r"s?.?(id|index|tag|marker|number|label|region|indicator|attribute)?s?"
 # The names of such arrays, the most telling first.
 _ANY = (
     r"gmsh:physical|medit:ref|cellentityids|physical.*",
@@ -15,8 +15,8 @@ _ANY = (
     rf"\w+:(ref|tag|material|index)|((cell|element).?)?(material|region|subdomain|domain|zone|block|part|property){_ID}",
 )
 _FACETS = (
-    rf"(boundary|boundaries|bdr|bnd|bc|patch|side.?set)(.?attribute)?{_ID}",
-    r"(facet?|edge|surface).?(tag|marker|label|id)s?",
+    rf"(boundary|boundaries|bdr|bnd|bc|patch|side.?set|facet){_ID}",
+    r"(face|edge|surface).?(tag|marker|label|id)s?",
 )
 _MOST = 1000  # a further array with more values than this numbers the elements
 
@@ -30,6 +30,8 @@ def add_tags(elements: Elements, data: dict[str, Array], names: dict[tuple[int, 
     is_cell, is_facet = dims == dims.max(initial=0), dims == dims.max(initial=0) - 1
     general, special = _arrays(data, _ANY), _arrays(data, _FACETS)
     first = next(iter(general), None)
+    if is_facet.any() and not special and not any((tags[is_facet] > 0).any() for tags in general.values()):
+        special = {name: tags for name, tags in data.items() if _marks_facets_only(tags, is_cell)}
     if names and first:
         for key, members in by_value(4 * general[first] + dims).items():
             if divmod(key, 4) in names:
@@ -53,6 +55,11 @@ def add_tags(elements: Elements, data: dict[str, Array], names: dict[tuple[int, 
                 elements.add(f"{array}.{tag}" if clash else str(tag), members)
             if not clash:
                 earlier.append(groups)
+
+
+def _marks_facets_only(values: Array, is_cell: Array) -> bool:
+    """Whatever its name, an array of integers that is 0 or -1 on all cells is there for the other elements."""
+    return values.dtype.kind == "i" and values.ndim == 1 and np.unique(values[is_cell]).tolist() in ([0], [-1])
 
 
 def is_tag(name: str) -> bool:

@@ -3,7 +3,7 @@
 import meshio
 import numpy as np
 import pytest
-from mesh.formats.samples import FLAT, GMSH2, LEFT, QUADS, lines, read, summary
+from mesh.formats.samples import FLAT, GMSH2, LEFT, QUADS, foam, lines, read, summary, vtk_read
 
 import ddr
 
@@ -32,7 +32,11 @@ def test_arrays_follow_their_cells_and_points(kind, binary, tmp_path):
         source.write(
             path, kind, **({"data_format": "HDF" if binary else "XML"} if kind == "xdmf" else {"binary": binary})
         )
-    check(read(path))
+    check(mesh := read(path))
+    mesh.write(tmp_path / "ours.vtu")
+    check(again := read(tmp_path / "ours.vtu"))
+    assert list(again.cell_data) == list(mesh.cell_data)
+    check(ddr.Mesh.from_vtk(vtk_read(tmp_path / "ours.vtu")))
     with pytest.warns(UserWarning, match="unused"):
         check(ddr.Mesh.from_meshio(source))
 
@@ -62,6 +66,7 @@ def test_gmsh_views_go_by_label(tmp_path):
         ({"facet_tags": [1, 1] + [0] * 6, "cell_tags": [0, 0] + [1] * 6}, {"1": 2}, {"1": 6}),
         ({"bc": [4, 5] + [np.nan] * 6}, {"4": 1, "5": 1}, {}),
         ({"material": [0, 0] + [1] * 6, "zone": [0, 0, 1, 1, 2, 2, 2, 2]}, {}, {"1": 6, "zone.1": 2, "zone.2": 4}),
+        ({"wall kind": [4, 5] + [0] * 6}, {"4": 1, "5": 1}, {}),
         ({"pressure": [1] * 8}, {}, {}),
     ],
 )
@@ -70,3 +75,26 @@ def test_tags_in_further_arrays(arrays, boundaries, regions, tmp_path):
     assert summary(read(tmp_path / "m.vtu"))[2:] == (boundaries, regions)
     with pytest.warns(UserWarning, match="unused"):
         assert summary(ddr.Mesh.from_meshio(plate(**arrays)))[2:] == (boundaries, regions)
+
+
+@pytest.mark.parametrize(("kind", "components", "area"), [("wall", 2, 13), ("cyclic", 1, 9.25)])
+def test_an_openfoam_baffle_stays_a_wall(kind, components, area, tmp_path):
+    """The face between the two boxes is listed once for each, in patches of their own."""
+    case = foam().save(tmp_path)
+    for name in ("faceZones", "cellZones"):
+        (case / "constant/polyMesh" / name).unlink()
+    patch = f"{{ type {kind}; nFaces 1; startFace %d; }}"
+    for name, changes in {
+        "faces": [("11\n(", "12\n("), ("4(7 8 11 10)", "4(7 8 11 10)\n4(7 10 4 1)")],
+        "owner": [("11\n(", "12\n("), ("1\n)", "1\n1\n)")],
+        "neighbour": [("1\n(\n1\n)", "0()")],
+        "boundary": [("2 ( ", f"4 ( front {patch % 0} back {patch % 11} ")],
+    }.items():
+        text = (path := case / "constant/polyMesh" / name).read_text("utf-8")
+        for old, new in changes:
+            text = text.replace(old, new)
+        path.write_text(text, "utf-8")
+    read(case).write(tmp_path / "m.vtu")
+    for mesh in (read(case), read(tmp_path / "m.vtu")):
+        assert (mesh.info()["components"], mesh.info()["boundary_measure"]) == pytest.approx((components, area))
+        assert (mesh.boundaries["front"] != mesh.boundaries["back"]).all() == (kind == "wall")

@@ -2,6 +2,7 @@
 
 import gzip
 import re
+import sys
 import tracemalloc
 import warnings
 
@@ -127,6 +128,13 @@ def test_med_families_give_their_groups(tmp_path):
     with h5py.File(tmp_path / "m.med", "r+") as file:
         file["FAS/mesh/ELEME"].create_group("in no group").attrs["NUM"] = -9
     assert summary(read(tmp_path / "m.med")) == expected
+
+
+def test_exodus_says_what_it_needs(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "netCDF4", None)
+    (tmp_path / "m.exo").write_bytes(b"CDF\1\0\0\0\0")
+    with pytest.raises(ddr.MeshError, match="pip install netCDF4"):
+        read(tmp_path / "m.exo")
 
 
 def test_gmsh_4_0(tmp_path):
