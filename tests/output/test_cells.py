@@ -110,7 +110,9 @@ def test_cells_have_their_own_types_and_read_back(name, tmp_path):
     grid = vtk_read(path)
     assert types(grid) == MESHES[name][1]
     assert signed_measures(grid, mesh.dim) == pytest.approx(mesh.cell_measures)
-    assert_same(ddr.read_mesh(path), mesh)
+    assert_same(read := ddr.read_mesh(path), mesh)
+    assert np.array_equal(read.facets.normals, mesh.facets.normals)  # so stored unknowns still fit
+    assert np.array_equal(read.facets.centroids, mesh.facets.centroids)
 
 
 @pytest.mark.filterwarnings("ignore:.*inverted cells turned")
@@ -162,7 +164,7 @@ def test_vtk_has_the_map_of_each_curved_cell(generator, dim, degree, tmp_path):
 @pytest.mark.filterwarnings("ignore:the mesh was repaired")
 @pytest.mark.parametrize("generator", [simplex, box])
 def test_quadratic_cells_reach_gmsh_curved(generator, tmp_path):
-    ddr.write_vtu(tmp_path / "m.vtu", mesh := bent(generator, 3, 2)[0])
+    (mesh := bent(generator, 3, 2)[0]).write(tmp_path / "m.vtu")
     meshio.write(tmp_path / "m.msh", meshio.read(tmp_path / "m.vtu"), "gmsh22")
     assert CurvedMesh.read(tmp_path / "m.msh").measure == pytest.approx(mesh.measure, rel=1e-12)
 

@@ -13,6 +13,7 @@ from ddr._support.errors import MeshError, integer
 from ddr.mesh._curved._corners import nearest_vertices, standard_corners
 from ddr.mesh._curved._gmsh_nodes import cell_nodes
 from ddr.mesh._curved._maps import Frame, Maps
+from ddr.mesh._curved._vtk import write_curved
 from ddr.mesh._generate._families import box, simplex
 from ddr.mesh._mend._repair import repair
 from ddr.mesh._mesh import Mesh
@@ -29,9 +30,9 @@ _TILES = 4000  # about how many straight cells stand for the curved ones in a pi
 class CurvedMesh(Mesh):
     """Triangles, quadrilaterals, tetrahedra or hexahedra, each the image of a reference cell under a polynomial map.
 
-    `ddr.schemes.hdg` solves on the curved cells. Other schemes, files, and the arrays of cells and facets see the
-    straight cells with the same corners. Name boundaries and regions as on any mesh; refine or cut the mesh before
-    it is curved.
+    `ddr.schemes.hdg` solves on the curved cells, and VTU files hold them. All else, such as the arrays of cells and
+    facets, sees the straight cells with the same corners. Name boundaries and regions as on any mesh; refine or cut the
+    mesh before it is curved.
 
     Parameters
     ----------
@@ -101,6 +102,10 @@ class CurvedMesh(Mesh):
             repair(mesh, soup, True, "split", None, expected="warped faces split")
             mesh._bend(cell, degree, nodes[mesh.cell_data["original_cell"]] if len(nodes) > mesh.num_cells else nodes)
         return mesh
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """As `Mesh.write`. A VTU file has the curved cells, and the other formats the straight ones."""
+        write_curved(Path(path), self, self._maps) if Path(path).suffix.lower() == ".vtu" else super().write(path)
 
     def _bend(self, cell: Reference, degree: int, nodes: Array) -> None:
         corners = nearest_vertices(self, cell.lagrange(cell.corners, degree) @ nodes)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +14,7 @@ from ddr.mesh._tiling import Tiling
 from ddr.mesh.formats._shapes import HEXAHEDRON, QUAD, TETRA, TRIANGLE
 from ddr.mesh.formats._vtk_cells import ordered
 from ddr.mesh.formats._vtk_grid import Grid
+from ddr.mesh.formats._vtu_writer import interpolated, storable, write_grid
 from ddr.polynomials._reference import Reference
 
 # By dimension and whether it is a simplex: the types of degree 1, of degree 2, and of any degree.
@@ -97,6 +99,11 @@ def curved_grid(mesh: Tiling, maps: Maps) -> tuple[Grid, Sparse]:
     nodes = np.take_along_axis(numbers, upright(maps, degree, node_order(cell, degree)), axis=1)
     grid = Grid(points, np.full(maps.count, TYPES[cell.dim, cell.simplex][min(degree, 3) - 1]), Ragged.from_rows(nodes))
     return ordered(grid, _with_whole_facets(soup, mesh, maps, corners)), weights
+
+
+def write_curved(path: Path, mesh: Tiling, maps: Maps) -> None:
+    (grid, weights), soup = curved_grid(mesh, maps), mesh._soup()
+    write_grid(path, grid, storable(interpolated(soup.point_data, weights)), storable(soup.cell_data))
 
 
 def _with_whole_facets(soup: Soup, mesh: Tiling, maps: Maps, corners: Array) -> Soup:

@@ -9,6 +9,7 @@ import numpy as np
 from ddr._support.arrays import Array, Ragged
 from ddr._support.errors import MeshError
 from ddr.mesh._soup import Soup
+from ddr.mesh.formats import _face_order
 from ddr.mesh.formats._elements import join
 
 PREFIX = "ddr_"
@@ -60,6 +61,7 @@ def unpack(arrays: dict[str, Array], soup: Soup, nodes: Ragged) -> None:
         if boundaries or regions:
             warnings.warn("the cells have changed since ddr wrote this mesh, so its names are dropped", stacklevel=2)
         return
+    _face_order.restore(arrays, soup)
     counts = [sum(map(len, spans.values())) for spans in (boundaries, regions)]
     if (sizes < 2).any() or [*counts, sizes.sum(dtype=float)] != [len(sizes), len(cells), len(points)]:
         raise corrupt
