@@ -34,7 +34,8 @@ class Mesh(Tiling):
         In 2D each cell is a loop of vertex indices; in 3D it is a list of such loops, one a face.
         Loops may run either way.
     merge : bool
-        Whether points in one place become one. Turn it off to keep cracks.
+        Whether points in one place become one, and facets that lie on each other are joined. Turn it off to keep
+        cracks.
     warped : {"split", "error"}
         What to do with a face that is further from flat than 1e-10 of its cell's diameter.
     tolerance : float, optional
@@ -54,7 +55,7 @@ class Mesh(Tiling):
         Name to an array with a row a cell, or a row a point: a file's arrays, and any that you add. Each mesh has its
         own copies, and they follow the transformations.
     repairs : dict
-        What was mended to make the mesh, and how often. One warning says the same.
+        What was mended to make the mesh, and how often. One warning says the same, and another what is left.
     """
 
     def __init__(
@@ -237,7 +238,7 @@ class Mesh(Tiling):
         Returns
         -------
         Mesh
-            With the same cells and names.
+            With the same names and cells, but for any that the map flattens.
         """
         self._whole("mapped")
         soup, mesh = self._soup(), Mesh.__new__(Mesh)

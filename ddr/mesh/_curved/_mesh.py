@@ -62,6 +62,8 @@ class CurvedMesh(Mesh):
         with advice("only triangles, quadrilaterals, tetrahedra or hexahedra, all of one kind, can be curved"):
             maps = maps_of(mesh)
         vars(self).update(vars(Mesh.mapped(mesh, function)))
+        if self.num_cells < mesh.num_cells:
+            raise MeshError(f"the map flattens {mesh.num_cells - self.num_cells} of the cells")
         points = Frame(maps, np.arange(maps.count), maps.cell.lattice(degree)).points
         # Round-off must not carry a node out of the function's domain.
         flat = points.reshape(-1, mesh.dim).T

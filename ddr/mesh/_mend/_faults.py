@@ -13,8 +13,9 @@ from ddr.mesh._tiling import Tiling
 
 
 def _place(cells: tuple[int, int], spot: Array, count: int) -> str:
+    spot = np.where(abs(spot) > 1e-12 * abs(spot).max(), spot, 0)
     more = f" and in {count - 1} more place{'s' * (count > 2)}" if count > 1 else ""
-    return f"cells {min(cells)} and {max(cells)} near ({', '.join(f'{x + 0:.9g}' for x in spot)}){more}"
+    return f"cells {min(cells)} and {max(cells)} near ({', '.join(f'{x:.9g}' for x in spot)}){more}"
 
 
 def gaps(mesh: Tiling) -> list[str]:

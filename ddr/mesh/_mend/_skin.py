@@ -47,6 +47,7 @@ class Skin:
     def __init__(self, soup: Soup, rows: Array, tolerance: float, thicknesses: Array | None = None) -> None:
         """With the cells' thicknesses, the loops are flat and face out, and only pairs for `covered` are sought."""
         self.points, self.rows, self.cells = soup.points, rows, soup.facet_cell[rows]
+        self._tolerance = tolerance
         self.loops, self.pairs = soup.facets.take(rows), np.zeros((2, 0), dtype=np.int64)
         if not len(rows):
             return
@@ -158,7 +159,7 @@ class Skin:
         """The pairs in which the smaller face lies in the plane of the larger."""
         a, b = self.pairs
         worst = np.maximum.reduceat(errors[self.loops.values], self.loops.offsets[:-1])
-        slack = dot(worst[a] + worst[b], abs(self.normals[b]))
+        slack = np.maximum(dot(worst[a] + worst[b], abs(self.normals[b])), self._tolerance)
         if guarded:
             slack = np.minimum(slack, GUARD * np.minimum(self.depths[a], self.depths[b]))
         low, high = self.heights(b, self.loops.take(a))

@@ -67,6 +67,16 @@ def flattened(soup: Soup, refuse: bool = False) -> Soup:
     return soup.counting("warped faces split", len(split))
 
 
+def _corner_weights(points: Array, loops: Ragged) -> Array:
+    """Equal shares for the corners of each loop, and none for the nodes along its sides.
+
+    So the two lids of a thin cell have their centres over each other, whatever nodes their neighbours have given them.
+    """
+    steps, weights = unit(points[loops.values[loops.following]] - points[loops.values]), np.empty(len(loops.values))
+    weights[loops.following] = (20 * (1 - dot(steps, steps[loops.following]))).clip(0, 1)  # full from 18 degrees
+    return weights / np.add.reduceat(weights, loops.offsets[:-1])[loops.owner]
+
+
 def in_triangles(soup: Soup, faces: Ragged, centred: Array) -> Soup:
     """Cut distinct faces along diagonals, or round a new point where `centred` holds or a diagonal is taken."""
     points, triangles = soup.points, triangulate(soup.points, faces)
@@ -78,7 +88,11 @@ def in_triangles(soup: Soup, faces: Ragged, centred: Array) -> Soup:
     known = np.sort(np.r_[edges, diagonals])
     taken = np.searchsorted(known, diagonals, side="right") - np.searchsorted(known, diagonals) > 1
     crowded = np.bincount(triangles.owner[cutting], taken, len(faces)) > 0
-    centres = np.add.reduceat(points[faces.values], faces.offsets[:-1]) / faces.lengths[:, None]
+    weights = _corner_weights(points, faces)
+    first = points[faces.values[faces.offsets[:-1]]]
+    centres = first + np.add.reduceat(
+        weights[:, None] * (points[faces.values] - first[faces.owner]), faces.offsets[:-1]
+    )
     rims = sides(faces).values.reshape(-1, 2)
     spokes = points[rims] - centres[faces.owner, None]
     turns = dot(np.cross(spokes[:, 0], spokes[:, 1]), area_vectors(points, faces)[faces.owner])
@@ -90,6 +104,5 @@ def in_triangles(soup: Soup, faces: Ragged, centred: Array) -> Soup:
     face = find(faces.fingerprints(), soup.loops.fingerprints())
     old = np.flatnonzero(face >= 0)
     tiles = tiles.take(face[old] + len(faces) * fanned[face[old]])
-    rings = faces.take(fanned)
-    soup = soup.with_points(centres[fanned], rings, 1 / rings.lengths[rings.owner])
+    soup = soup.with_points(centres[fanned], faces.take(fanned), weights[fanned[faces.owner]])
     return soup.replacing(old[tiles.owner], Ragged.from_rows(tiles.values))

@@ -147,3 +147,9 @@ def test_the_command_line_gives_hdg_the_curved_cells_of_a_file(tmp_path):
     for path, kind, area in ((curved, CurvedMesh, 0.5 + 2 / 3 * 0.2), (straight, ddr.Mesh, 0.5)):
         mesh = run("stokes", str(path), scheme="hdg").result.velocity.mesh
         assert (type(mesh), mesh.measure) == (kind, pytest.approx(area))
+
+
+@pytest.mark.filterwarnings("ignore:the mesh was repaired")
+def test_a_map_that_flattens_cells_is_refused():
+    with pytest.raises(ddr.MeshError, match="the map flattens 2 of the cells"):
+        CurvedMesh(box(2, 2), lambda p: (p[0].clip(max=0.5), p[1]))

@@ -277,7 +277,7 @@ def test_a_gap_is_told_and_a_tolerance_closes_it(dim, other):
     soup = union(box(2, dim), box(other, bounds=[(1.001, 2)] + [(0, 1)] * (dim - 1)))
     assert re.search(r"gap or crack of 0.001 between cells \d and \d+ near \(1(\.001)?, ", read(soup)[1])
     assert read(soup, merge=False)[1] == ""
-    check(soup, soup.num_cells, 2, 4 * dim - 2, rel=1e-3, tolerance=2e-3)
+    check(soup, soup.num_cells, 2, 4 * dim - 2, rel=1e-3, tolerance=1.1e-3)
 
 
 def test_a_small_tolerance_keeps_apart_what_the_digits_would_join():

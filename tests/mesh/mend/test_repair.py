@@ -82,6 +82,10 @@ def test_unused_points_and_a_constant_column():
     assert mesh._topology.edges[mesh.boundaries["a"]].tolist() == [[0, 1]]
 
 
+def test_a_zero_z_column_is_no_fault():
+    assert repaired(np.pad(SQUARE, [(0, 0), (0, 1)]), [range(4)]).repairs == {}
+
+
 def test_a_tilted_plane_keeps_its_lengths_and_a_bent_surface_is_refused():
     points = np.column_stack([SQUARE, np.zeros(4)])
     assert repaired(points @ TURN + 5, [[0, 1, 2], [0, 2, 3]]).measure == pytest.approx(1, rel=1e-13)
@@ -227,6 +231,13 @@ def test_layers_thinner_than_their_warp_keep_their_volume():
     mesh = ddr.Mesh._from_soup(soup.renumbered(number, soup.points[np.argsort(number)]))
     mesh = mesh.mapped(lambda p: (p[0], p[1], p[2] + 0.1 * (p[0] - 0.5) * (p[1] - 0.5)))
     assert mesh._geometry(3).measures == pytest.approx(2.5e-4)
+
+
+def test_a_node_on_the_side_of_a_lid_leaves_a_thin_cell_its_volume():
+    points = np.vstack([CUBE, [0.1, 0, 1]])
+    points[:, 2] = 1e-3 * points[:, 2] + 0.3 * points[:, 0] * points[:, 1]
+    mesh = repaired(points, [[*FACES[:2], [0, 4, 5, 8, 1], *FACES[3:5], [1, 8, 5, 7, 3]]])
+    assert mesh.measure == pytest.approx(1e-3)
 
 
 def test_voronoi_cells_in_single_precision():
