@@ -18,11 +18,20 @@ def _directed(facets: Ragged, dim: int) -> Array:
     return Ragged(facets.offsets, steps).fingerprints() if dim == 3 else steps[::2]
 
 
+def _candidates(soup: Soup) -> tuple[Array, Ragged]:
+    """The rows of `soup.facets` that start on a wall, and their loops."""
+    facets = soup.facets
+    rows = np.flatnonzero(
+        np.bincount(soup.walls.values, minlength=len(soup.points))[facets.values[facets.offsets[:-1]]]
+    )
+    return rows, facets.take(rows)
+
+
 def with_sided_names(soup: Soup) -> Soup:
     """Turn each named facet that has one cell as that cell lists it, so that it tells its side after a merge too."""
     if not len(soup.walls):
         return soup
-    facets = soup.facets
+    facets = _candidates(soup)[1]
     keys, first, uses = np.unique(facets.fingerprints(), return_index=True, return_counts=True)
     boundaries = {}
     for name, loops in soup.boundaries.items():
@@ -35,17 +44,19 @@ def named_sides(soup: Soup) -> dict[str, Array]:
     """The cells that list the facets of each name in the same direction as the name does."""
     if not len(soup.walls):
         return {}
-    keys = _directed(soup.facets, soup.dim)
-    return {name: soup.facet_cell[find(_directed(f, soup.dim), keys) >= 0] for name, f in soup.boundaries.items()}
+    rows, facets = _candidates(soup)
+    keys, cells = _directed(facets, soup.dim), soup.facet_cell[rows]
+    return {name: cells[find(_directed(f, soup.dim), keys) >= 0] for name, f in soup.boundaries.items()}
 
 
 def _twins(soup: Soup) -> Array:
     """Shape (2, n): the two rows of `soup.facets` of each wall that two cells share."""
-    keys = soup.facets.fingerprints()
-    rows = np.flatnonzero(find(soup.walls.fingerprints(), keys) >= 0)
-    rows = rows[np.argsort(keys[rows], kind="stable")]
-    second = np.flatnonzero(keys[rows[1:]] == keys[rows[:-1]]) + 1
-    return np.stack([rows[second - 1], rows[second]])
+    rows, facets = _candidates(soup)
+    keys = facets.fingerprints()
+    order = np.flatnonzero(find(soup.walls.fingerprints(), keys) >= 0)
+    order = order[np.argsort(keys[order], kind="stable")]
+    second = np.flatnonzero(keys[order[1:]] == keys[order[:-1]]) + 1
+    return rows[order[np.stack([second - 1, second])]]
 
 
 def _parted(soup: Soup, twins: Array) -> Soup:
