@@ -7,7 +7,7 @@ from ddr._distribute import distribute
 from ddr._output import TimeSeries, write_vtu
 from ddr._support.errors import MeshError, SolverError
 from ddr.mesh import Mesh, read_mesh
-from ddr.spaces import Field, Space
+from ddr.spaces import Field, Space, apply
 
 __version__ = "0.1.0"
 __all__ = [
@@ -20,6 +20,7 @@ __all__ = [
     "SolverError",
     "Space",
     "TimeSeries",
+    "apply",
     "convergence",
     "distribute",
     "mesh",

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from ddr._support.arrays import Array
 from ddr._support.errors import MeshError, integer, positive
 from ddr.mesh import Mesh
@@ -12,14 +10,84 @@ from ddr.operators._ddr import DDRConstruction
 from ddr.operators._feec import FEECConstruction
 from ddr.operators._serendipity import SerendipityConstruction
 from ddr.operators._stabilization import DEFAULT, Invariant
+from ddr.solvers._eigen import lowest_modes
 from ddr.solvers._hodge import Hodge
+from ddr.solvers._inverse import Inverse
 from ddr.spaces._complex import Complex
+from ddr.spaces._data import Data
+from ddr.spaces._data._weights import Weight, check_definite
 from ddr.spaces._limits import checked_degree, checked_quadrature
 
 
 class _Solved(Complex):
-    def _hodge(self, essential: Where) -> Hodge:
-        return Hodge(self, self.mesh._facets(() if essential is None else essential))
+    def _hodge(self, essential: Where, solver: str | None = None, weights: dict[int, Weight] | None = None) -> Hodge:
+        return Hodge(self, self.mesh.facets.on(() if essential is None else essential), solver, weights)
+
+    def inverse(
+        self, l: int, stiffness: Data = 1.0, mass: Data = 0.0, essential: Where = None, solver: str | None = None
+    ) -> Inverse:
+        """A solver of (stiffness du, dv) + (mass u, v) = load · v, for many loads.
+
+        Parameters
+        ----------
+        l : int
+            The position of u's space: 0 for H1, 1 for Hcurl, and so on. L2 has no stiffness.
+        stiffness, mass : data
+            Weights, as for `Space.mass`. Where the mass vanishes there may be a kernel, such as the constants or the
+            gradients: loads must vanish on it, and solutions are orthogonal to it.
+        essential : str or sequence of str, optional
+            The boundaries on which u is given; "boundary" is the whole of it.
+        solver : str, optional
+            One of `ddr.solvers.available()`, or "petsc" to iterate, or "mumps". Those two serve distributed meshes
+            too, and take real weights; "petsc" takes none that is negative or not symmetric.
+
+        Returns
+        -------
+        Inverse
+            Its `solve(load, values=0)` gives the unknowns.
+        """
+        l = integer("l", l, 0, self.mesh.dim)
+        weights = {l + 1: self.spaces[l + 1]._weight(stiffness, "stiffness")} if l < self.mesh.dim else {}
+        return Inverse(self._hodge(essential, solver, weights), l, mass)
+
+    def eigenmodes(
+        self, l: int, count: int, stiffness: Data = 1.0, mass: Data = 1.0, essential: Where = None
+    ) -> tuple[Array, Array]:
+        """The lowest modes of (stiffness du, dv) = λ (mass u, v), above the kernel of d.
+
+        Parameters
+        ----------
+        l : int
+            0 for the Laplacian in H1, 1 for curl curl, `mesh.dim - 1` for grad div.
+        count : int
+        stiffness, mass : data
+            Positive scalars, or symmetric positive definite tensors.
+        essential : str or sequence of str, optional
+            The boundaries on which u vanishes; "boundary" is the whole of it.
+
+        Returns
+        -------
+        values : ndarray, shape (count,)
+            Ascending, each as often as it is multiple.
+        vectors : ndarray, shape (unknowns, count)
+            Orthonormal in the product with the weight `mass`.
+        """
+        l, count, weights = integer("l", l, 0, self.mesh.dim - 1), integer("count", count, 1), {}
+        self.mesh._whole("eigenmodes", "give each process the whole mesh")
+        for level, (name, weight) in enumerate({"mass": mass, "stiffness": stiffness}.items(), l):
+            check_definite(self.mesh, weight, name)
+            weights[level] = self.spaces[level]._weight(weight, name)
+        with self._hodge(essential, None, weights) as hodge:
+            if count > (rank := len(hodge.gauge(l))):
+                raise ValueError(f"{count} modes were asked for, and this space has {rank} above its kernel")
+            hodge.prepare(*range(max(l - 1, 0), l + 1))
+            M, free = hodge.product(l), hodge.free(l)
+
+            def inverse(load: Array) -> Array:  # on the forms that are orthogonal to the closed ones
+                u = hodge.solve(l, load - M @ hodge.closed_riesz(l, load))
+                return u - hodge.closed_riesz(l, M @ u)
+
+            return lowest_modes(inverse, M.__matmul__, len(free), rank, count)
 
     def harmonic(self, l: int, *, essential: Where = None) -> Array:
         """A basis of the harmonic forms: closed, and orthogonal to the exact ones.
@@ -77,30 +145,11 @@ class _Solved(Complex):
         -------
         float
         """
-        from scipy.sparse.linalg import LinearOperator, eigs
-
         if self.mesh._topology.shared:
             raise ValueError("poincare runs on one process: give it the whole mesh")
-        with self._hodge(essential) as hodge:
-            gauge, (basis, weighted) = hodge.gauge(integer("l", l, 0, self.mesh.dim - 1)), hodge.harmonic(l)
-
-            def inverse(values: Array) -> Array:  # of the operator d*d, on the quotient by the kernel
-                form = np.zeros(len(basis))
-                form[gauge] = values
-                form -= hodge.exact_part(l, form) + basis @ (form @ weighted)
-                return hodge.solve(l, hodge.product(l) @ form)[gauge]
-
-            if len(gauge) < 4:
-                values = np.linalg.eigvals(
-                    np.reshape([inverse(unit) for unit in np.eye(len(gauge))], (len(gauge),) * 2)
-                )
-            else:
-                operator, start = (
-                    LinearOperator((len(gauge),) * 2, inverse, dtype=float),
-                    np.sin(1 + np.arange(len(gauge))),
-                )
-                values = eigs(operator, 1, v0=start, tol=1e-10, return_eigenvectors=False)
-        return float(np.sqrt(abs(values).max(initial=0)))
+        if not len(self._hodge(essential).gauge(integer("l", l, 0, self.mesh.dim - 1))):
+            return 0.0
+        return float(self.eigenmodes(l, 1, essential=essential)[0][0] ** -0.5)
 
 
 class DDR(_Solved):
@@ -125,7 +174,7 @@ class DDR(_Solved):
         In 2D, Hdiv has the unknowns of Hcurl, with its fields turned a quarter clockwise.
     spaces : tuple of Space
         By position: H1, Hcurl, Hdiv and L2, or in 2D H1, Hcurl and L2.
-    mesh, degree, serendipity
+    mesh, degree, serendipity, quadrature
         As given.
     stabilization : float
         As given, or the factor of the default products. Passed on to another `DDR`, it gives the same products.

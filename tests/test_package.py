@@ -6,6 +6,8 @@ import re
 import subprocess
 import sys
 import tomllib
+from collections import Counter
+from graphlib import TopologicalSorter
 from importlib import import_module
 from pathlib import Path
 
@@ -43,6 +45,30 @@ def test_the_imports_are_the_dependencies_and_each_has_a_lower_bound():
     used = {DISTRIBUTIONS.get(name, name) for name in modules - sys.stdlib_module_names - {"ddr"}}
     optional |= {"vtk", "netCDF4"}  # for the objects and the files that only their users have
     assert used - optional == required
+
+
+def test_no_files_import_each_other_in_a_circle():
+    """Imports inside functions, and those for types alone, count too."""
+    files = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in (ROOT / "ddr").rglob("*.py")}
+    files = {name.removesuffix(".__init__"): path for name, path in files.items()}
+
+    def targets(path):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{path} has a relative import"
+                inner = (f"{node.module}.{alias.name}" for alias in node.names)
+                yield from (name if name in files else node.module for name in inner)
+
+    graph = {name: set(targets(path)) & set(files) for name, path in files.items()}
+    assert "ddr.mesh" in graph["ddr"]
+    TopologicalSorter(graph).prepare()
+
+
+def test_no_folder_is_a_heap():
+    folders = Counter(path.parent for path in (ROOT / "ddr").rglob("_[a-z]*.py") if "formats" not in path.parts)
+    assert max(folders.values()) <= 15, folders.most_common(1)
 
 
 def test_the_import_and_the_help_load_no_heavy_package():

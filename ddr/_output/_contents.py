@@ -10,6 +10,7 @@ from ddr._support.arrays import Array
 from ddr.mesh import CurvedMesh, Mesh
 from ddr.mesh._curved._vtk import curved_grid
 from ddr.mesh._soup import rows_of
+from ddr.mesh._whole import same_cells
 from ddr.mesh.formats._vtk_cells import grid_of
 from ddr.mesh.formats._vtk_grid import Grid
 from ddr.mesh.formats._vtu_writer import interpolated, storable
@@ -23,7 +24,7 @@ def contents(mesh: Mesh, given: Mapping[str, Any], n: int | None) -> tuple[Grid,
     on_points, on_cells = dict(soup.point_data), dict(soup.cell_data)
     for name, value in given.items():
         if hasattr(value, "cell_means"):
-            if value.mesh._topology is not mesh._topology and not _same_cells(value.mesh, mesh):
+            if not same_cells(value.mesh, mesh):
                 raise ValueError(f"field {name!r} lives on another mesh")
             fields[name] = value
         else:
@@ -44,10 +45,6 @@ def contents(mesh: Mesh, given: Mapping[str, Any], n: int | None) -> tuple[Grid,
     return grid, storable(on_points), storable(on_cells)
 
 
-def _same_cells(one: Mesh, other: Mesh) -> bool:
-    return np.array_equal(one.points, other.points) and np.array_equal(one.centroids, other.centroids)
-
-
 def _numbers(name: str, value: Any, mesh: Mesh) -> Array:
     try:
         rows = np.asarray(value)
@@ -66,7 +63,7 @@ def _numbers(name: str, value: Any, mesh: Mesh) -> Array:
 def _values(field: Any, cells: Array, points: Array) -> Array:
     """A row for each point, from its cell."""
     parts = (slice(start, start + _CHUNK) for start in range(0, len(cells), _CHUNK))
-    return np.concatenate([np.moveaxis(field._evaluate(cells[part], points[part].T), -1, 0) for part in parts])
+    return np.concatenate([np.moveaxis(field._values.evaluate(cells[part], points[part].T), -1, 0) for part in parts])
 
 
 def _averaged(field: Any, mesh: Mesh, grid: Grid) -> Array:

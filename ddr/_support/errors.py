@@ -29,6 +29,10 @@ class SolverError(RuntimeError):
         self.history = list(history)
 
 
+class NotFinite(ValueError):
+    """Data is infinite or undefined at a point."""
+
+
 class OutOfMemory(SolverError):
     """A factor did not fit, so that no more careful method is worth trying."""
 

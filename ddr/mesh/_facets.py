@@ -11,7 +11,7 @@ from ddr.mesh._geometry import Geometry
 from ddr.mesh._soup import frozen
 from ddr.mesh._topology import Topology
 
-Where: TypeAlias = str | Iterable[str] | None
+Where: TypeAlias = str | Iterable[str] | Array | None
 
 
 class Facets:
@@ -54,12 +54,17 @@ class Facets:
         Parameters
         ----------
         where : str or sequence of str, optional
-            By default the whole boundary. So is "boundary", unless the mesh has a name like it.
+            By default the whole boundary. So is "boundary", unless the mesh has a name like it. An array of
+            indices stands for itself, here and wherever boundaries are named.
 
         Returns
         -------
         ndarray
         """
+        if isinstance(where, np.ndarray) and where.dtype.kind in "iu":
+            if where.size and not 0 <= where.min() <= where.max() < len(self):
+                raise ValueError(f"facets have the indices 0 to {len(self) - 1}, got {where.min()} to {where.max()}")
+            return np.unique(where)
         if where is None or (isinstance(where, str) and where == "boundary" and where not in self._names):
             return frozen(self._topology.exterior)
         if isinstance(where, str) or not isinstance(where, Iterable):

@@ -114,6 +114,14 @@ class Topology:
             self._closures[d, e] = found
         return self._closures[d, e]
 
+    def cell_around(self, d: int) -> Array:
+        """For each d-dimensional entity, one of the cells that have it."""
+        if (d, -1) not in self._closures:
+            parts, cells = self.closure(self.dim, d), np.empty(self.counts[d], dtype=np.int64)
+            cells[parts.values] = parts.owner
+            self._closures[d, -1] = Ragged.from_rows(cells[:, None])
+        return self._closures[d, -1].values
+
     def forget_closures(self) -> None:
         """Free them; they are built again on demand."""
         self._closures.clear()

@@ -20,7 +20,7 @@ class Term:
     test: Sparse
     middle: Array
     trial: Sparse
-    scale: float = 1.0
+    scale: complex = 1.0
 
     @cached_property
     def _transposed(self) -> Sparse:
@@ -61,7 +61,7 @@ class Bilinear:
     def __add__(self, other: "Bilinear") -> "Bilinear":
         return Bilinear(*self.terms, *other.terms)
 
-    def __rmul__(self, factor: float) -> "Bilinear":
+    def __rmul__(self, factor: complex) -> "Bilinear":
         return Bilinear(*(replace(term, scale=factor * term.scale) for term in self.terms))
 
     def __matmul__(self, u: Array) -> Array:

@@ -86,7 +86,7 @@ def _union(operators: Sequence[Sparse]) -> tuple[Ragged, list[Array]]:
 def added(*operators: Sparse) -> Sparse:
     """The sum. SciPy's clears a dense block row as wide as the whole space on each call."""
     columns, places = _union(operators)
-    values = np.zeros((len(columns.values), *operators[0].blocksize))
+    values = np.zeros((len(columns.values), *operators[0].blocksize), np.result_type(*(one.dtype for one in operators)))
     values[places[0]] = operators[0].data
     for operator, place in zip(operators[1:], places[1:], strict=True):
         values[place] += operator.data
@@ -96,7 +96,7 @@ def added(*operators: Sparse) -> Sparse:
 def stacked(top: Sparse, bottom: Sparse) -> Sparse:
     """The operator whose blocks are those of `top` above those of `bottom`."""
     (columns, places), above = _union((top, bottom)), top.blocksize[0]
-    values = np.zeros((len(columns.values), above + bottom.blocksize[0], 1))
+    values = np.zeros((len(columns.values), above + bottom.blocksize[0], 1), np.result_type(top.dtype, bottom.dtype))
     values[places[0], :above], values[places[1], above:] = top.data, bottom.data
     return block_rows(values, columns, top.shape[1])
 
@@ -116,5 +116,7 @@ def sums_by(values: Array, labels: Array, count: int) -> Array:
 
 def taken(operator: Sparse, entities: Array) -> Sparse:
     """The blocks of any entities."""
+    if np.array_equal(entities, np.arange(len(operator.indptr) - 1)):
+        return operator
     values = Ragged(operator.indptr, operator.data).take(entities).values
     return block_rows(values, pattern(operator).take(entities), operator.shape[1])

@@ -42,6 +42,12 @@ class Layout:
         return Ragged.from_lengths(last - first, ranges(start + first, last - first))
 
 
+def selection(rows: Array, count: int) -> Sparse:
+    """The matrix that puts entry i at rows[i]."""
+    indices = rows.astype(np.int32), np.arange(len(rows) + 1, dtype=np.int32)
+    return sparse.csc_array((np.ones(len(rows)), *indices), (count, len(rows))).tocsr()
+
+
 class Operators(Protocol):
     """The discrete l-forms of a complex, as the spaces see them."""
 

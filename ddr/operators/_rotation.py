@@ -59,6 +59,13 @@ class Enriched:
         edges, top = self.mesh._geometry(1), self.degree + 1
         return np.linalg.cholesky(calculus.gram(edges, np.arange(1), top, top)[0] / edges.measures[0])
 
+    def jumps(self) -> Sparse:
+        """From P_1 in each cell to the Legendre coefficients of its jump on each edge, which the normal leaves."""
+        mesh, of_cells = self.mesh, self.mesh.facets.of_cells
+        sides, cells = blocks.pattern(of_cells), np.arange(mesh.num_cells)
+        traces = self.legendre.T @ calculus.trace(mesh._geometry(2), cells, mesh._geometry(1), sides, 0, 1)
+        return blocks.block_rows(of_cells.data[:, None, None] * traces.mT, sides, len(mesh.facets)).tocsr().T.tocsr()
+
     def each_batch(self, build: Callable[["Cells"], Result]) -> list[Result]:
         """Work on cells that have as many edges and as many unknowns, on all cores."""
         mesh, k = self.mesh, self.degree

@@ -1,7 +1,6 @@
 """The serendipity complex: fewer unknowns of 0-forms and 1-forms on faces and cells, and the same consistency."""
 
 import numpy as np
-from scipy import sparse
 
 from ddr._support.arrays import Array, Ragged, Sparse, batches
 from ddr._support.memo import memo
@@ -9,7 +8,7 @@ from ddr._support.progress import stage
 from ddr.mesh import Mesh
 from ddr.operators import _blocks as blocks
 from ddr.operators import _calculus as calculus
-from ddr.operators._construction import Layout
+from ddr.operators._construction import Layout, selection
 from ddr.operators._ddr import DDRConstruction
 from ddr.polynomials import _forms as forms
 from ddr.polynomials import _monomials as monomials
@@ -114,13 +113,13 @@ class SerendipityConstruction:
         """From the kept unknowns to all, filling in the dropped ones up to dimension `top`."""
         count = len(self._full.layout(l))
         if top < 2:
-            return _placement(self._kept(l), count)
+            return selection(self._kept(l), count)
         below, (dofs, dropped) = self._extension(l, top - 1), self._dropped(l, top)
         rows = self._fitted_moments(top)
         if l == 0:  # grad q must have the fitted Koszul moments, and that block of grad is minus the identity
             grad = self._full.derivative(0)
             rows = grad[self._dropped(1, top)[0][dropped]] - rows @ grad
-        return below + _placement(dofs[dropped], count) @ (rows @ below)
+        return below + selection(dofs[dropped], count) @ (rows @ below)
 
     @memo
     @stage("operators")
@@ -148,9 +147,3 @@ class SerendipityConstruction:
                 koszul
             ]
         return moments[self._kept(l)]
-
-
-def _placement(rows: Array, count: int) -> Sparse:
-    """The matrix that puts entry i at rows[i]."""
-    indices = rows.astype(np.int32), np.arange(len(rows) + 1, dtype=np.int32)
-    return sparse.csc_array((np.ones(len(rows)), *indices), (count, len(rows))).tocsr()

@@ -14,6 +14,7 @@ from ddr.operators._integration import Integrand, Nodes, by_nodes, integrate
 from ddr.polynomials import _monomials as monomials
 from ddr.polynomials._quadrature import simplex_rule
 
+TOLERANCE = 1e-10  # of the moments of data: pressure robustness at a pressure scale of 1e5 needs it
 _ALONE = Ranks()
 _SAMPLE = 6
 _TOP_COMMON = 40  # the degree of a rule for all entities

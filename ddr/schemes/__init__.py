@@ -1,15 +1,15 @@
 """Solvers for flow, magnetostatics and plates."""
 
-from ddr.schemes._face_based import face_based
-from ddr.schemes._flow import Flow
-from ddr.schemes._hdg import hdg
-from ddr.schemes._mac import mac
-from ddr.schemes._magnetostatics import Magnetostatics, magnetostatics
-from ddr.schemes._navier_stokes import navier_stokes
-from ddr.schemes._plate import Plate, reissner_mindlin
-from ddr.schemes._stokes import stokes
-from ddr.schemes._vorticity import vorticity
-from ddr.schemes._vorticity_unsteady import unsteady_vorticity
+from ddr.schemes._flow._result import Flow
+from ddr.schemes._flow.curl_curl._navier_stokes import navier_stokes
+from ddr.schemes._flow.curl_curl._stokes import stokes
+from ddr.schemes._flow.face_based._scheme import face_based
+from ddr.schemes._flow.hdg._scheme import hdg
+from ddr.schemes._flow.mac._scheme import mac
+from ddr.schemes._flow.vorticity._steady import vorticity
+from ddr.schemes._flow.vorticity._unsteady import unsteady_vorticity
+from ddr.schemes._magnetics._magnetostatics import Magnetostatics, magnetostatics
+from ddr.schemes._solids.reissner_mindlin._scheme import Plate, reissner_mindlin
 
 __all__ = [
     "Flow",

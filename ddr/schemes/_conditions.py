@@ -2,18 +2,17 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ddr._support.arrays import Array
+from ddr._support.errors import integer, positive
 from ddr.mesh import Mesh
-from ddr.schemes._components import check_net_flux
+from ddr.mesh._whole import Whole
 from ddr.solvers._direct._methods import THROUGH_PETSC, available, choose
 from ddr.spaces._complex import Complex
-from ddr.spaces._data import Data, Shape
-from ddr.spaces._pieces import Piece, check_disjoint, covered, on_facets, outward_normals
+from ddr.spaces._data import Data, Pieces, Shape, check_disjoint, covered, on_facets
 
 Given = dict[str, tuple[Data, Sequence[Shape]]]  # argument name: (its data or None, the shapes that it may have)
 
@@ -33,7 +32,7 @@ def check_mesh(mesh: object) -> None:
 
 def check_one_process(scheme: str, mesh: Mesh, solver: str | None) -> None:
     """Refuse a part of a mesh, and any solver but the direct ones of one process."""
-    if mesh._topology.shared:
+    if Whole(mesh).is_shared:
         raise ValueError(f"the scheme {scheme} runs on one process: give it the whole mesh")
     if solver in THROUGH_PETSC:
         raise ValueError(
@@ -42,15 +41,23 @@ def check_one_process(scheme: str, mesh: Mesh, solver: str | None) -> None:
     choose(solver)
 
 
+def checked_iterations(tolerance: float, max_iterations: int) -> dict[str, Any]:
+    """The options of a nonlinear solve."""
+    return {
+        "tolerance": positive("tolerance", tolerance),
+        "max_iterations": integer("max_iterations", max_iterations, 1),
+    }
+
+
 def split_boundary(
     mesh: Mesh, default: Given, other: Given, *, time: float | None = None
-) -> tuple[Array, dict[str, list[Piece]]]:
+) -> tuple[Array, dict[str, Pieces]]:
     """Share the boundary between two kinds of condition: the facets of the `other` kind, and each datum's pieces.
 
     A facet has the kind whose dicts name it. Those that no dict names have the default kind, unless all that is given
     of the other kind is data without names. Data without names applies to all the facets of its kind.
     """
-    exterior, kinds = mesh._topology.exterior, (default, other)
+    exterior, kinds = mesh.facets.on(), (default, other)
     pieces = {
         name: on_facets(mesh, data, shapes, name, exterior, time=time)
         for kind in kinds
@@ -69,36 +76,12 @@ def split_boundary(
         for name, (data, shapes) in kind.items():
             if name not in pieces:  # with nowhere to go, it clashes below instead of being dropped in silence
                 pieces[name] = on_facets(
-                    mesh, data, shapes, name, own if mesh._topology.part.ranks.any(len(own)) else fallback, time=time
+                    mesh, data, shapes, name, own if Whole(mesh).ranks.any(len(own)) else fallback, time=time
                 )
     for one in (piece for name in default for piece in pieces[name]):
         for two in (piece for name in other for piece in pieces[name]):
             check_disjoint(mesh, [one, two])
     return facets, pieces
-
-
-def facet_fluxes(mesh: Mesh, pieces: Sequence[Piece], quadrature: int | None = None) -> Array:
-    """The outward flux through each facet, of velocities or of normal velocities."""
-    fluxes = np.zeros(mesh._topology.counts[-2])
-    for d, facets, function in pieces:
-        integrals = function.moments(mesh, d, facets, 0, quadrature)[:, 0]
-        fluxes[facets] = (integrals * outward_normals(mesh, facets) if function.shape else integrals).sum(axis=1)
-    return fluxes
-
-
-def balanced_fluxes(mesh: Mesh, pieces: Sequence[Piece], outlets: Array) -> Array:
-    """`facet_fluxes`, unless a closed component has a net flux beyond their errors."""
-    # Rules disagree where the data jumps inside a facet.
-    by_rule = [facet_fluxes(mesh, pieces, quadrature) for quadrature in (None, 11, 15)]
-    doubts, areas = 2 * np.ptp(by_rule, axis=0), mesh._geometry(mesh.dim - 1).measures
-    for _, facets, function in pieces:
-        # On a wall a formula leaves round-off, and a computed flow its error. Their size inside gives the scale.
-        inside = mesh._geometry(mesh.dim).centroids[mesh._topology.facet_cells[facets].max(axis=1)]
-        with suppress(ValueError):
-            speed = abs(function(inside.T)).max(initial=0)
-            doubts[facets] += (1e-13 if function.field is None else 1e-3) * speed * areas[facets]
-    check_net_flux(mesh, by_rule[0], outlets, doubts)
-    return by_rule[0]
 
 
 def check_harmonic_part(name: str, harmonic: float, rest: float, meaning: str) -> None:
@@ -109,10 +92,3 @@ def check_harmonic_part(name: str, harmonic: float, rest: float, meaning: str) -
         raise ValueError(message)
     if share > 0.1:
         warnings.warn(f"{message}. It was left out", stacklevel=4)
-
-
-check_harmonic_force = partial(
-    check_harmonic_part,
-    "the force, with the boundary data,",
-    meaning="it drives the fluid round a tunnel, or between two boundaries with a given pressure, without friction",
-)

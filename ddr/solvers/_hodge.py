@@ -1,8 +1,11 @@
 """The complex as the solver: exactness turns each problem into symmetric positive definite ones."""
 
-from typing import Any, Self
+from functools import reduce
+from operator import add
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy import sparse
 
 from ddr._support.arrays import Array, Sparse
 from ddr._support.errors import SolverError, unknown
@@ -12,14 +15,16 @@ from ddr._support.progress import log
 from ddr._support.ranks import Sharing
 from ddr.operators import _calculus as calculus
 from ddr.operators._bilinear import Bilinear
+from ddr.operators._construction import selection
 from ddr.solvers import _petsc
-from ddr.solvers._direct._dissection import Dissection, dissection_of
-from ddr.solvers._direct._factor import ordered_cholesky, refactorised
+from ddr.solvers._direct._dissection import Dissection, dissection_of, elimination_order
+from ddr.solvers._direct._factor import Factor, ordered_cholesky, refactorised
 from ddr.solvers._direct._methods import BACKENDS, THROUGH_PETSC, choose
 from ddr.solvers._multigrid import multigrid
 from ddr.spaces._complex import Complex
-from ddr.spaces._pieces import Piece
-from ddr.spaces._weights import Weight
+from ddr.spaces._data import Data, Piece
+from ddr.spaces._data._weights import Weight
+from ddr.spaces._field import Field
 
 # For each entry of a Cholesky factor: 8, and a third again for matrices and workspace. SuperLU stores both triangles.
 _BYTES = {"superlu": 28}
@@ -36,58 +41,105 @@ def _chosen(solver: str | None, processes: int) -> str:
     return solver or "petsc"
 
 
+class Restricted(NamedTuple):
+    """A solver on the span of some columns, for loads and unknowns of the whole space."""
+
+    basis: Sparse
+    solver: Any
+
+    def solve(self, load: Array) -> Array:
+        return self.basis @ self.solver.solve(self.basis.T @ load)
+
+    def close(self) -> None:
+        self.solver.close()
+
+
 class Hodge:
     """A complex whose forms vanish on the `essential` facets, with the inverses of its (d·, d·).
 
     Vectors have an entry for every local unknown of their space, and zeros on the essential boundary. `weights` are
-    those of the products of some spaces.
+    those of the products of some spaces, as data or integrated.
     """
 
     def __init__(
-        self, X: Complex, essential: Array, solver: str | None = None, weights: dict[int, Weight] | None = None
+        self, X: Complex, essential: Array, solver: str | None = None, weights: dict[int, Data] | None = None
     ) -> None:
         self.X, self.essential, self.ranks, self._weights = X, essential, X.mesh._topology.part.ranks, weights or {}
         self.solver, self._asked = _chosen(solver, self.ranks.size), solver
         self.d, self._cohomology = X._operators.derivative, X._cohomology(essential)
-        self._inverses: dict[int, tuple[Array, Any]] = {}
+        self._inverses: dict[int, Restricted] = {}
+        self._cells: Array | None = None
 
-    def with_essential(self, essential: Array) -> "Hodge":
-        """The same complex and solver, with other essential facets, which may be inside the domain."""
-        return Hodge(self.X, essential, self._asked)
+    def within(self, cells: Array) -> "Hodge":
+        """The forms that also vanish on the closure of all cells but those of this mask, with the plain products."""
+        around = np.flatnonzero(~cells @ abs(self.X.mesh.facets.of_cells))
+        inner = Hodge(self.X, np.union1d(around, self.essential), self._asked)
+        inner._cells = cells
+        return inner
+
+    @memo
+    def weight(self, l: int) -> Weight:
+        given = self._weights.get(l, 1.0)
+        return given if isinstance(given, Weight) else self.X.spaces[l]._weight(given)
 
     @memo
     def product(self, l: int) -> Bilinear:
-        return self.X.spaces[l]._product(self._weights.get(l))
+        return self.X.spaces[l]._product(self.weight(l) if l in self._weights else None)
+
+    def weighted(self, l: int, form: Array) -> Field:
+        """The weight times the potential, projected on the polynomials of each cell."""
+        return self.X.spaces[l]._weighted_field(form, self.weight(l))
 
     @memo
     def free(self, l: int) -> Array:
-        """1 for the unknowns off the essential boundary, 0 for those on it."""
+        """1 for the unknowns that may be other than zero, and 0 for the rest."""
         free = np.ones(self.X.spaces[l].dim)
         free[self.X.spaces[l]._dofs_on(self.essential)] = 0
+        if self._cells is not None:
+            free[self.X._operators.layout(l).on(self.X.mesh.dim, np.flatnonzero(~self._cells)).values] = 0
         return free
+
+    def reach(self, l: int, d: int) -> Sparse:
+        """A row for each d-dimensional entity, with ones at the unknowns on its closure."""
+        dofs = self.X.spaces[l]._closure_dofs(d)
+        return sparse.csr_array((np.ones(len(dofs.values)), dofs.values, dofs.offsets), (len(dofs), len(self.free(l))))
+
+    def summed(self, l: int, load: Array) -> Array:
+        """The sum of a load over the processes that hold each unknown."""
+        return self.X.spaces[l]._sharing().summed(load)
 
     def _dissection(self) -> Dissection:
         return dissection_of(self.X.mesh)
 
+    def ordered(self, l: int, dofs: Array) -> Array:
+        """For our own factors, these unknowns in the order of elimination."""
+        return dofs if self.solver in THROUGH_PETSC else elimination_order([self.X.spaces[l]], dofs)
+
     @memo
     def gauge(self, l: int) -> Array:
-        """The unknowns on which (d·, d·) is definite; for our own factors, in the order of elimination."""
+        """The unknowns on which (d·, d·) is definite, ordered."""
         dofs = self._cohomology.gauge(self.X._operators, l)
-        if self.solver in THROUGH_PETSC:
-            return dofs
-        return dofs[self._dissection().order(self.X._operators.layout(l).take(dofs))]
+        return self.ordered(l, dofs if self._cells is None else dofs[self.free(l)[dofs] > 0])
+
+    def closed_forms(self, l: int) -> Sparse:
+        """A sparse basis of the closed forms: the derivatives of a gauge, and a generator of each cohomology class."""
+        operators, cohomology = self.X._operators, self._cohomology
+        exact = self.d(l - 1)[:, cohomology.gauge(operators, l - 1)]
+        return sparse.hstack([exact, sparse.csr_array(cohomology.generators(operators, l))], format="csr")
 
     def cost(self, *levels: int) -> Array:
-        """About how many entries these factors have, and how many operations they take."""
-        layouts = (self.X._operators.layout(l).take(self.gauge(l)) for l in levels)
-        return np.sum([self._dissection().cost(layout) for layout in layouts], axis=0)
+        """About how many entries the factors of these levels have, and how many operations they take."""
+        return np.sum(
+            [self._dissection().cost(self.X._operators.layout(l).take(self.gauge(l))) for l in levels], axis=0
+        )
 
     def prepare(self, *levels: int) -> None:
-        """Refuse at once factors that cannot fit in memory."""
-        if self.solver == "petsc" or self.ranks.size > 1:
-            return
-        entries, operations = self.cost(*levels)
-        needed, left = entries * _BYTES.get(self.solver, 11), available_bytes()
+        """Refuse at once the factors of these levels, if they cannot fit in memory together."""
+        if self.solver != "petsc" and self.ranks.size == 1:
+            self._check_memory(*self.cost(*levels))
+
+    def _check_memory(self, entries: float, operations: float, copies: int = 1) -> None:
+        needed, left = copies * entries * _BYTES.get(self.solver, 11), available_bytes()
         log.info("factors: about %.3g entries, %.3g GB and %.3g operations", entries, needed / 1e9, operations)
         if needed > left:
             raise SolverError(
@@ -103,27 +155,44 @@ class Hodge:
         entries = self._dissection().cost(*map(self.X._operators.layout, levels))[0]
         return 35 * entries < available_bytes()  # both triangles, and copies of a matrix as dense as its cell blocks
 
-    def _inverse(self, l: int) -> tuple[Array, Any]:
-        space, dofs = self.X.spaces[l], self.gauge(l)
-        if self.solver == "petsc" and l < 2:
+    def inverse(
+        self, l: int, dofs: Array, mass: Bilinear | None = None, gradients: Array | None = None, definite: bool = True
+    ) -> Restricted:
+        """A solver of (d·, d·) + mass on the ordered unknowns `dofs`.
+
+        Multigrid for 1-forms needs the mask of the 0-forms whose `gradients` have a mass.
+        """
+        space, n = self.X.spaces[l], self.X.mesh.dim
+        stiffness = self.product(l + 1) if l < n else None
+        terms = [term for form in (stiffness, mass) if form for term in form.terms]
+        real = not self.ranks.any(any(np.iscomplexobj(term.middle) or np.iscomplexobj(term.scale) for term in terms))
+        if self.solver in THROUGH_PETSC and not (definite or (real and self.solver == "mumps")):
+            needs = "real weights" + " that are symmetric and not negative" * (self.solver == "petsc")
+            raise ValueError(f"the solver {self.solver} needs {needs}; the direct solvers of one process take any")
+        if self.solver == "petsc" and l < 2 and stiffness:
             active = self.free(l) > 0 if l else np.isin(np.arange(space.dim), dofs)
-            return multigrid(self.X, l, self.product(l + 1), active)
-        form = self.product(l + 1).pulled(self.d(l)[:, dofs])
-        if self.solver in THROUGH_PETSC:  # for div the gauge is a tree, so the factor has linear cost
-            return dofs, _petsc.mumps(
-                space._sharing().take(dofs), form.assemble(), ("grad", "curl", "div")[l], spd=True
+            return Restricted(*multigrid(self.X, l, stiffness, active, mass, gradients))
+        if self.solver not in THROUGH_PETSC and gradients is not None:
+            self._check_memory(
+                *self._dissection().cost(self.X._operators.layout(l).take(dofs)), (2 - real) * (2 - definite)
             )
-        return dofs, ordered_cholesky(form.assemble(upper=True), self._asked)
+        basis = selection(dofs, space.dim)
+        forms = [stiffness.pulled(self.d(l)[:, dofs])] if stiffness else []
+        form = reduce(add, forms + ([mass.pulled(basis)] if mass else []))
+        if self.solver in THROUGH_PETSC:  # for div the gauge is a tree, so the factor has linear cost
+            name = ("grad", "curl", "div", "mass")[l]
+            return Restricted(basis, _petsc.mumps(space._sharing().take(dofs), form.assemble(), name, spd=definite))
+        if definite:
+            return Restricted(basis, ordered_cholesky(form.assemble(upper=True), self._asked))
+        return Restricted(basis, Factor(form.assemble(), solver=self._asked))
 
     def solve(self, l: int, load: Array) -> Array:
         """An x with (dx, dv) = load · v for all v. The load must vanish on closed forms; x has any closed part."""
-        x = np.zeros(load.shape)
-        if self.ranks.any(load.any()) and self.ranks.any(len(self.gauge(l))):
-            if l not in self._inverses:
-                self._inverses[l] = self._inverse(l)
-            dofs, inverse = self._inverses[l]
-            x[dofs] = inverse.solve(load[dofs])
-        return x
+        if not (self.ranks.any(load.any()) and self.ranks.any(len(self.gauge(l)))):
+            return np.zeros_like(load)
+        if l not in self._inverses:
+            self._inverses[l] = self.inverse(l, self.gauge(l))
+        return self._inverses[l].solve(load)
 
     def factorise(self, matrix: Sparse, sharing: Sharing, old: Any = None) -> Any:
         """The LU factor of a matrix of a scheme's own, in the place of an `old` one."""
@@ -135,10 +204,16 @@ class Hodge:
 
     def exact_part(self, l: int, form: Array) -> Array:
         """The projection onto the range of d."""
-        exact = np.zeros(form.shape)
+        exact = np.zeros_like(form)
         for _ in range(2 if l else 0):  # the second pass refines
             exact += self.d(l - 1) @ self.solve(l - 1, self.d(l - 1).T @ (self.product(l) @ (form - exact)))
         return exact
+
+    def closed_riesz(self, l: int, load: Array) -> Array:
+        """The closed form z with (z, v) = load · v for all closed v."""
+        basis = self.harmonic(l)[0]
+        harmonic = basis @ self.ranks.sum(basis.T @ load)
+        return harmonic + self.d(l - 1) @ self.solve(l - 1, self.d(l - 1).T @ load) if l else harmonic
 
     @memo
     def harmonic(self, l: int) -> tuple[Array, Array]:
@@ -167,13 +242,17 @@ class Hodge:
     def component_means(self, pieces: list[Piece]) -> Array:
         """The mean of scalar data on each of those components."""
         mesh, members = self.X.mesh, self._members()
-        integrals = sum(function.moments(mesh, d, cells, 0)[:, 0, 0] @ members[cells] for d, cells, function in pieces)
+        integrals = sum(function.moments(d, cells, 0)[:, 0, 0] @ members[cells] for d, cells, function in pieces)
         return self.ranks.sum(integrals) / self.ranks.sum(mesh._geometry(mesh.dim).measures @ members)
+
+    def close(self) -> None:
+        while self._inverses:
+            self._inverses.popitem()[1].close()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, error: Any, *_: Any) -> None:
         # Freeing is collective, so a process that fails alone would wait here for ever.
-        while self._inverses and (error is None or self.ranks.size == 1):
-            self._inverses.popitem()[1][1].close()
+        if error is None or self.ranks.size == 1:
+            self.close()

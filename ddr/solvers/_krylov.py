@@ -10,6 +10,7 @@ from ddr._support.progress import log
 
 Map: TypeAlias = Callable[[Array], Array]
 Dot: TypeAlias = Callable[[Array, Array], Any]
+FACTORISATION = 40  # steps that cost about as much as one
 
 
 def length(vector: Array, dot: Dot = np.dot) -> float:
@@ -45,3 +46,44 @@ def gmres(
         basis[step] = image / left
     log.debug("GMRES: %d steps, residual %.1e", step, residual)
     return size * weights @ directions[:step], residual
+
+
+class Recycling:
+    """GMRES with an old factor, until the steps that its age has cost would have paid for a new one."""
+
+    def __init__(self, dot: Dot = np.dot) -> None:
+        self._dot, self._fewest, self._wasted = dot, FACTORISATION, 0
+        self.inverse: Map | None = None
+
+    def renew(self, inverse: Map) -> Map:
+        self.inverse, self._fewest, self._wasted = inverse, FACTORISATION, 0
+        return inverse
+
+    def solve(
+        self,
+        apply: Map,
+        b: Array,
+        factorise: Callable[[], Map],
+        accuracy: float,
+        enough: float = 0.0,
+        first: Map | None = None,
+    ) -> Array:
+        """A solution to the relative `accuracy`. One that falls short calls for a new factor, unless it is `enough`.
+
+        `first` is a preconditioner to use before there is any factor, for as long as it succeeds.
+        """
+        steps = 0
+
+        def counted(x: Array) -> Array:
+            nonlocal steps
+            steps += 1
+            return apply(x)
+
+        if (old := self.inverse or first) and self._wasted < FACTORISATION:
+            x, reached = gmres(counted, b, old, accuracy, FACTORISATION, self._dot)
+            if self.inverse:
+                self._fewest = min(self._fewest, steps)
+                self._wasted += steps - min(self._fewest, 6)
+            if reached <= max(accuracy, enough):
+                return x
+        return gmres(apply, b, self.renew(factorise()), accuracy, FACTORISATION, self._dot)[0]

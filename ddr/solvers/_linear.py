@@ -87,6 +87,13 @@ class Constrained:
         x[self._free] = y * self._scales.unknowns
         return x, residual
 
+    def correction(self, b: Array) -> Array:
+        """What the factor alone gives, with zero at the fixed unknowns."""
+        free = self.factor.solve(b[self._free])
+        x = np.zeros(len(b), free.dtype)
+        x[self._free] = free
+        return x
+
     def _refuse_singular(self, found: Iterate) -> None:
         """A huge multiple of a null vector has a small backward error too. Refinement of A v = 0 leaves only that."""
         null = self._inverse(found.defect)

@@ -6,11 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from ddr._support.arrays import Array, Sparse
+from ddr._support.ranks import Sharing
+from ddr.mesh._whole import Whole
 from ddr.operators._bilinear import Bilinear
+from ddr.operators._construction import selection
 from ddr.operators._lifting import prolongation
 from ddr.solvers._petsc import Krylov, Numbering
 from ddr.spaces._complex import Complex
-from ddr.spaces._pieces import extent
 
 _SHIFT = 1e-6  # of the lowest eigenvalue of curl curl: it makes the matrix definite, and refinement removes its effect
 _CG = {"ksp_type": "cg", "ksp_rtol": 1e-6, "ksp_max_it": 1000}
@@ -32,22 +34,40 @@ def _hypre(l: int, dim: int) -> dict[str, Any]:
     return {"pc_type": "hypre", "pc_hypre_type": "boomeramg"} | {f"pc_hypre_boomeramg_{k}": v for k, v in amg.items()}
 
 
-def multigrid(X: Complex, l: int, product: Bilinear, active: Array) -> tuple[Array, Krylov]:
-    """The unknowns of the system, and its solver. Those that are not `active` keep only a diagonal entry.
+def multigrid(
+    X: Complex, l: int, stiffness: Bilinear, active: Array, mass: Bilinear | None, gradients: Array | None
+) -> tuple[Sparse, Krylov]:
+    """A basis, and the solver of (d·, d·) + mass in it. Unknowns that are not `active` keep only a diagonal entry.
 
-    The system has the closed moments alone, so that the kernel of curl is that of the lowest order, which AMS knows.
+    The basis has the closed moments, so that the kernel of curl is that of the lowest order, which AMS knows. With a
+    mass it also has the `gradients` of H1's higher moments, which the smoother then sees one by one.
     """
-    mesh, layout, part = X.mesh, X._operators.layout(l), X.mesh._topology.part
-    dofs = np.flatnonzero(layout.closed)
-    lowest, keep = layout.dims[dofs] == l, sparse.diags_array(active[dofs].astype(float))
-    sharing, size = X.spaces[l]._sharing().take(dofs), part.ranks.sum(mesh.measure) / part.whole.counts[-1]
-    local = product.pulled((X._operators.derivative(l)[:, dofs] @ keep).tocsr()).assemble()
-    shift = np.zeros(len(dofs))
-    if l == 1:  # a lumped mass on the edges
-        shift[lowest] = _SHIFT / extent(mesh) ** 2 * size ** (1 - 2 / mesh.dim)
-    typical = part.ranks.sum(local.diagonal().sum()) / part.ranks.sum(len(dofs)) or 1.0
+    mesh, operators, part = X.mesh, X._operators, X.mesh._topology.part
+    dofs = np.flatnonzero(operators.layout(l).closed)
+    lowest, sharing = operators.layout(l).dims[dofs] == l, X.spaces[l]._sharing().take(dofs)
+    basis, active = selection(dofs, len(active)), active[dofs]
+    derivative = operators.derivative(l)[:, dofs] @ sparse.diags_array(1.0 * active)
+    if l == 1 and mass and gradients is not None:
+        higher = np.flatnonzero(gradients & (operators.layout(0).dims > 0))
+        basis = sparse.hstack([basis, operators.derivative(0)[:, higher]], format="csr")
+        sharing = Sharing.concatenate([sharing, X.H1._sharing().take(higher)])
+        lowest, active = np.pad(lowest, (0, len(higher))), np.pad(active, (0, len(higher)), constant_values=True)
+        derivative.resize(derivative.shape[0], len(active))
+    keep, size = sparse.diags_array(1.0 * active), part.ranks.sum(mesh.measure) / part.whole.counts[-1]
+    form = stiffness.pulled(derivative.tocsr())
+    mass = mass.pulled((basis @ keep).tocsr()) if mass else None
+    local = (form + mass if mass else form).assemble()
+    del form, derivative
+    shift = np.zeros(len(active))
+    if l == 1:  # a lumped mass on the edges, in the units of the softest material, whose diagonal is about ten
+        diagonal = sharing.summed(local.diagonal())[lowest & active]
+        softest = -part.ranks.max(-np.quantile(diagonal, 0.01) if len(diagonal) else -np.inf)
+        shift[lowest] = (
+            _SHIFT * softest / 10 * size ** (2 / mesh.dim) / Whole(mesh).extent ** 2 if softest < np.inf else 0
+        )
+    typical = part.ranks.sum(local.diagonal().sum()) / part.ranks.sum(len(active)) or 1.0
     numbering, coarse = Numbering(sharing), Numbering(part.sharing(l))
-    added = sharing.owned * np.where(active[dofs], shift, typical)
+    added = sharing.owned * np.where(active, shift, typical)
     local += sparse.diags_array(added)
     matrix = numbering.form(local)
     del local
@@ -55,27 +75,29 @@ def multigrid(X: Complex, l: int, product: Bilinear, active: Array) -> tuple[Arr
     options = _hypre(l, mesh.dim)
     if X.degree:
         options = _SMOOTHER | {f"mg_coarse_{key}": value for key, value in options.items()}
-    solver = Krylov(numbering, matrix, ("grad", "curl")[l], _CG | options, active[dofs])
+    solver = Krylov(numbering, matrix, ("grad", "curl")[l], _CG | options, active)
+    lifted = sparse.eye_array(len(active), format="csr")[:, lowest]
     with solver.setting_up("preconditioner") as pc:
         if pc.getType() == "mg" and X.degree:
             # A fixed unknown of the lowest order stands for itself alone.
-            fixed = ~active[dofs][lowest]
-            lifted = keep @ prolongation(X._operators, l)[dofs] @ sparse.diags_array(1.0 - fixed)
-            lifted += sparse.eye_array(len(dofs), format="csr")[:, lowest] @ sparse.diags_array(1.0 * fixed)
+            fixed, own = ~active[lowest], prolongation(operators, l)[dofs]
+            own.resize(len(active), own.shape[1])
+            lifted = keep @ own @ sparse.diags_array(1.0 - fixed) + lifted @ sparse.diags_array(1.0 * fixed)
             pc.setMGInterpolation(1, solver.hold(numbering.operator(lifted, coarse)))
             pc = pc.getMGCoarseSolve().getPC()
             pc.setFromOptions()
         if l == 1 and pc.getType() == "hypre" and pc.getHYPREType() == "ams":
-            _describe_edges(X, pc, solver, coarse, added[lowest])
-    return dofs, solver
+            lifted = (lifted @ mesh._topology.incidence[1]).tocsr()
+            _describe_edges(X, pc, solver, coarse, added[lowest], mass.pulled(lifted).assemble() if mass else 0)
+    return basis, solver
 
 
-def _describe_edges(X: Complex, pc: Any, solver: Krylov, edges: Numbering, diagonal: Array) -> None:
+def _describe_edges(X: Complex, pc: Any, solver: Krylov, edges: Numbering, diagonal: Array, mass: Sparse) -> None:
     incidence: Sparse = X.mesh._topology.incidence[1]
     vertices = Numbering(X.mesh._topology.part.sharing(0))
     pc.setHYPREDiscreteGradient(solver.hold(edges.operator(incidence, vertices)))
     vectors = [solver.hold(edges.vector(along[edges.sharing.owned])) for along in (incidence @ X.mesh.points).T]
     pc.setHYPRESetEdgeConstantVectors(*vectors)
-    # Gradients see the added diagonal alone. hypre fails where a component's constant coarsens to a zero row.
-    poisson = incidence.T @ sparse.diags_array(diagonal) @ incidence
+    # Gradients see the mass and the added diagonal. hypre fails where a component's constant coarsens to a zero row.
+    poisson = incidence.T @ sparse.diags_array(diagonal) @ incidence + mass
     pc.setHYPRESetBetaPoissonMatrix(solver.hold(vertices.form(poisson + 1e-8 * sparse.diags_array(poisson.diagonal()))))

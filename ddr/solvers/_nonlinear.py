@@ -40,8 +40,14 @@ class Outcome(NamedTuple):
     settled: bool = False  # at round-off, where the residual is relative to the terms of the equations
 
 
-def damped(
-    system: Nonlinear, x: Array, viscosity: float, goal: float, most: int, history: list[Step], dot: Dot = np.dot
+def _damped(
+    system: Nonlinear,
+    x: Array,
+    viscosity: float,
+    goal: float,
+    most: int,
+    history: list[Step],
+    dot: Dot = np.dot,
 ) -> Outcome:
     """Newton with backtracking. It gives up early where continuation would be quicker.
 
@@ -52,13 +58,14 @@ def damped(
     def residual_at(x: Array) -> float:
         return length(system.defect(x, viscosity), dot) / size
 
+    label = f"Newton at viscosity {viscosity:.3g}"
     residual, crawling, stride = residual_at(x), 0, np.inf
-    for _ in track(count(), label=f"Newton at viscosity {viscosity:.3g}"):
+    for _ in track(count(), label=label):
         if residual <= goal or len(history) >= most or crawling > 3:
             break
         step, damping = system.correction(x, viscosity, residual), 1.0
         reached, stride, longer = residual_at(x + step), length(step, dot), stride
-        if not reached <= residual / 4:
+        if residual / 4 < reached < np.inf:
             terms = 1 + size_of_terms(lambda x: system.defect(x, viscosity), x, dot) / size
             if max(reached, residual) <= ROUND_OFF * terms:
                 x, residual = x + step, reached
@@ -73,12 +80,12 @@ def damped(
             reached = residual_at(x + damping * step)
         x, residual, crawling = x + damping * step, reached, crawling + (damping < 0.5)
         history.append(Step(viscosity, residual, damping))
-        log.info("Newton %d: viscosity %.3g, residual %.2e, damping %g", len(history), *history[-1])
+        log.info("%s, iteration %d: residual %.2e, damping %g", label, len(history), residual, damping)
     return Outcome(x, residual)
 
 
 @stage("solve")
-def newton(
+def continued(
     system: Nonlinear,
     start: Callable[[float], Array],
     viscosity: float,
@@ -100,7 +107,7 @@ def newton(
     for _ in range(max_iterations + 20):
         goal = tolerance if trying == viscosity else max(tolerance, 1e-4)
         begin = solved[1] if solved else start(trying)
-        x, residual, settled = damped(system, begin, trying, goal, max_iterations, history, dot)
+        x, residual, settled = _damped(system, begin, trying, goal, max_iterations, history, dot)
         converged = residual <= goal
         if converged and trying == viscosity:
             return x, residual, history or [Step(viscosity, residual, 0.0)]

@@ -114,6 +114,8 @@ class Krylov:
             self.ksp.setUp()
 
     def solve(self, load: Array) -> Array:
+        if np.iscomplexobj(load):
+            return self.solve(load.real) + 1j * self.solve(load.imag)
         if load.ndim == 2:
             return np.stack([self.solve(column) for column in load.T], axis=1)
         sharing = self._numbering.sharing

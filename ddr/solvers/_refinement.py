@@ -16,6 +16,7 @@ from ddr._support.progress import log, stage
 from ddr.solvers._krylov import Dot, Map, gmres, length
 
 ACCEPTED = 1e-8  # a defect relative to the data that needs no further test
+GOAL = 1e-11  # one at which another pass is not worth its time
 ROUND_OFF = 1e-13  # a defect relative to the terms that no method can be asked to lower
 _EPSILON = float(np.finfo(float).eps)
 _DOUBTFUL, _WORTHLESS = 1e-4, 0.05  # relative changes of a solution under round-off

@@ -6,9 +6,7 @@ from ddr._support.arrays import Array
 from ddr._support.ranks import Sharing
 from ddr.solvers._hodge import Hodge
 from ddr.solvers._krylov import Map
-from ddr.solvers._refinement import ACCEPTED, iterate
-
-_GOAL = 1e-11  # the relative residual at which another pass of refinement is not worth its time
+from ddr.solvers._refinement import ACCEPTED, GOAL, iterate
 
 
 class Unknowns:
@@ -39,7 +37,7 @@ class Unknowns:
         def norm(x: Array) -> float:
             return self._first.norm(self.split(x)[0])
 
-        found = iterate(apply, b, inverse, None, ACCEPTED, _GOAL, self.ranks.dot)
+        found = iterate(apply, b, inverse, None, ACCEPTED, GOAL, self.ranks.dot)
         return found.x, found._replace(x=found.x + lift).checked(ACCEPTED, norm)[1]
 
     def force(self, multipliers: Array) -> Array:

@@ -26,6 +26,7 @@ class Complex:
 
     def __init__(self, operators: Operators, stabilization: float, quadrature: int | None) -> None:
         self.mesh, self.degree, self._operators = operators.mesh, operators.degree, operators
+        self.quadrature = quadrature
         self.H1, self.Hcurl, self.Hdiv, self.L2 = (
             Space(operators, name, stabilization, quadrature) for name in ("H1", "Hcurl", "Hdiv", "L2")
         )

@@ -1,41 +1,80 @@
-"""Fields: a polynomial in each cell."""
+"""Fields, as users see them."""
 
+import operator
+from collections.abc import Callable, Iterator
+from numbers import Number
 from typing import Any
 
 import numpy as np
 
 from ddr._support.arrays import Array
-from ddr._support.memo import memo
 from ddr._support.progress import stage
-from ddr._support.threads import each, spans
 from ddr.mesh import Mesh
-from ddr.operators import _calculus as calculus
-from ddr.operators._integration import Nodes, integrate
-from ddr.operators._settling import settled
-from ddr.polynomials import _monomials as monomials
-from ddr.spaces._data import Data, Function, Shape
-from ddr.spaces._pieces import covered, on_cells
+from ddr.mesh._facets import Where
+from ddr.mesh._whole import Whole, same_cells
+from ddr.spaces._data._function import Data, located, values_of
+from ddr.spaces._data._given import given
+from ddr.spaces._data._pieces import named, outward_normals
+from ddr.spaces._values import _algebra as algebra
+from ddr.spaces._values._computed import Computed
+from ddr.spaces._values._integrals import OnFacets, cell_integrals, facet_integrals
+from ddr.spaces._values._picture import plotted
+from ddr.spaces._values._polynomial import Polynomial
+from ddr.spaces._values._shapes import Shape
+from ddr.spaces._values._sites import Values
+
+_OPERATORS = {
+    "add": "add",
+    "subtract": "sub",
+    "multiply": "mul",
+    "divide": "truediv",
+    "power": "pow",
+    "matmul": "matmul",
+}
+
+
+def _binary(function: Callable[[Values, Values], Values], adds: bool = False) -> tuple[Any, Any]:
+    """An operator, and its reflection. A number that is added goes to each component."""
+
+    def operand(field: "Field", other: Data) -> Values:
+        spread = adds and isinstance(other, Number) and field.shape
+        return algebra.constant(field.mesh, np.full(field.shape, other)) if spread else _operand(field.mesh, other)
+
+    return (
+        lambda self, other: field_of(function(self._values, operand(self, other))),
+        lambda self, other: field_of(function(operand(self, other), self._values)),
+    )
 
 
 class Field:
-    """A scalar, vector or tensor that is a polynomial in each cell. Spaces and schemes make fields.
+    """A scalar, vector or tensor in each cell. Spaces and schemes make fields, which are polynomials there.
 
-    A field is a function of points, so it also serves as data.
+    A field is a function of points, so it also serves as data. `+`, `-`, `*`, `/`, `**`, `abs`, indexing and NumPy's
+    functions act on its values, component by component, and give fields; the other operand may be any data. `a @ b`
+    sums over the last axis of a and the first of b.
 
     Attributes
     ----------
     mesh : Mesh
     shape : tuple
-        Of its values: (), (dim,) or (dim, dim).
+        Of its values, such as (), (dim,) or (dim, dim).
     degree : int
-        Of its polynomials.
+        Of its polynomials. For any other function, that of the polynomials that its rules take it for.
     dofs : ndarray or None
         The unknowns that it comes from.
     """
 
     def __init__(self, mesh: Mesh, shape: Shape, degree: int, coefficients: Array, dofs: Array | None = None) -> None:
-        self.mesh, self.shape, self.degree, self.dofs = mesh, shape, degree, dofs
-        self._coefficients = coefficients  # (cell, monomial of the cell's coordinates, component)
+        self._hold(Polynomial(mesh, shape, degree, coefficients), dofs)
+
+    def _hold(self, values: Values, dofs: Array | None) -> None:
+        self.mesh, self.shape, self.dofs, self._values = values.mesh, values.shape, dofs, values
+        self.degree = 4 if values.degree is None else values.degree
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_coefficients" in state:  # as the first release pickled it
+            state["_values"] = Polynomial(state["mesh"], state["shape"], state["degree"], state.pop("_coefficients"))
+        vars(self).update(state)
 
     def __call__(self, points: Any) -> Array:
         """Evaluate the field.
@@ -49,53 +88,119 @@ class Field:
         -------
         ndarray, shape `shape` + (...)
         """
-        cells, flat, shape = located(self.mesh, points)
-        runs = spans(np.ones(len(cells), dtype=int), 2**20 / self._coefficients[0].size)
-        values = each(lambda run: self._evaluate(cells[run], flat[:, run]), runs) or [np.zeros((*self.shape, 0))]
-        return np.concatenate(values, axis=-1).reshape(self.shape + shape)
+        flat, shape = columns(self.mesh, points)
+        return self._values.evaluate(located(self.mesh, flat), flat).reshape(self.shape + shape)
 
-    def _evaluate(self, cells: Array, points: Array) -> Array:
-        basis = cell_monomials(self.mesh, cells, points, self.degree)
-        return np.einsum("mn,nmc->cn", basis, self._coefficients[cells]).reshape(*self.shape, len(cells))
+    __add__, __radd__ = _binary(algebra.add, adds=True)
+    __sub__, __rsub__ = _binary(lambda a, b: algebra.add(a, b, -1), adds=True)
+    __mul__, __rmul__ = _binary(algebra.multiply)
+    __truediv__, __rtruediv__ = _binary(algebra.divide)
+    __pow__, __rpow__ = _binary(algebra.power)
+    __matmul__, __rmatmul__ = _binary(algebra.contract)
 
-    def _at(self, nodes: Nodes) -> Array:
-        """Values at the quadrature points of any entities, with shape (components, simplices, points)."""
-        dim, d = self.mesh.dim, nodes.geometry.d
-        if d == dim:
-            cells, basis = nodes.owners, nodes.monomials(self.degree)
-        else:
-            cells = self._cell_around(d)[nodes.owners]
-            xi = self.mesh._geometry(dim).coordinates(cells, nodes.points.transpose(1, 2, 0))
-            basis = monomials.evaluate(xi.transpose(2, 0, 1), self.degree)
-        if self.degree == 0:
-            return self._coefficients[cells, 0].T[:, :, None] * basis
-        return (self._coefficients[cells].mT @ basis.transpose(1, 0, 2)).transpose(1, 0, 2)
+    def _linear(self, function: Callable[[Array], Array]) -> "Field":
+        return field_of(algebra.linear(function, self.shape, self._values))
 
-    def _rule(self, tests: int) -> int | None:
-        """The degree of the rule for its moments, if it is known."""
-        return self.degree + tests
+    def __neg__(self) -> "Field":
+        return self._linear(operator.neg)
 
-    @memo
-    def _cell_around(self, d: int) -> Array:
-        parts, cells = self.mesh._topology.closure(self.mesh.dim, d), np.empty(self.mesh._topology.counts[d], dtype=int)
-        cells[parts.values] = parts.owner
-        return cells
+    def __pos__(self) -> "Field":
+        return self
+
+    def __abs__(self) -> "Field":
+        return field_of(Computed(np.abs, [self._values], "a field", self.shape))
+
+    def __getitem__(self, index: Any) -> "Field":
+        return field_of(algebra.component(self._values, index))
+
+    def __iter__(self) -> Iterator["Field"]:
+        if not self.shape:
+            raise TypeError("a scalar field has no components")
+        return map(self.__getitem__, range(self.shape[0]))
+
+    def __array_ufunc__(self, function: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if method != "__call__" or options or function.nout > 1:
+            return NotImplemented
+        if name := _OPERATORS.get(function.__name__):
+            first = inputs[0] is self
+            return getattr(self, f"__{'' if first else 'r'}{name}__")(inputs[first])
+        return self._linear(np.conj) if function is np.conj else apply(function, *inputs)
+
+    @property
+    def real(self) -> "Field":
+        """The real part."""
+        return self._linear(np.real)
+
+    @property
+    def imag(self) -> "Field":
+        """The imaginary part."""
+        return self._linear(np.imag)
+
+    def grad(self) -> "Field":
+        """The gradient within each cell, along a last axis: `u.grad()[i, j]` is ∂u_i/∂x_j.
+
+        It is exact for polynomials, and found by differences, to about ten digits, for other functions.
+        """
+        return field_of(self._values.gradient())
+
+    def cell_integrals(self) -> Array:
+        """The integral over each cell, with shape `shape` + (num_cells,)."""
+        return cell_integrals(self._values, np.arange(self.mesh.num_cells)).T.reshape(*self.shape, -1)
 
     def cell_means(self) -> Array:
         """The mean in each cell, with shape `shape` + (num_cells,)."""
-        geometry = self.mesh._geometry(self.mesh.dim)
-        integrals = np.einsum("em,emc->ce", calculus.moments(geometry, self.degree), self._coefficients)
-        return (integrals / geometry.measures).reshape(*self.shape, -1)
+        return self.cell_integrals() / (self._values.maps.measures if self._values.maps else self.mesh.cell_measures)
 
-    def integral(self) -> Array:
-        """The integral over the domain, with shape `shape`."""
-        return self.mesh._topology.part.ranks.dot(self.cell_means(), self.mesh._geometry(self.mesh.dim).measures)
+    def integral(self, where: Where = None) -> Array:
+        """The integral over the domain, or over a part of it or of its boundary.
+
+        Parameters
+        ----------
+        where : str or sequence of str, optional
+            Regions, or boundaries; "boundary" is the whole of it. Between two cells, their mean counts.
+
+        Returns
+        -------
+        ndarray, shape `shape`
+        """
+        d, entities = (self.mesh.dim, np.arange(self.mesh.num_cells)) if where is None else named(self.mesh, where)
+        if d < self.mesh.dim:
+            return self._over_facets(entities, lambda one, other, _: (one + other) / 2, self.shape)
+        return Whole(self.mesh).ranks.sum(cell_integrals(self._values, entities).sum(axis=0).reshape(self.shape)[()])
+
+    def flux(self, where: Where = None) -> Array:
+        """∫ u · n of a vector, or ∫ τ n of a tensor, with n the outward normal.
+
+        Parameters
+        ----------
+        where : str or sequence of str, optional
+            Boundaries; by default the whole boundary.
+
+        Returns
+        -------
+        ndarray, shape `shape[:-1]`
+        """
+        if self.shape[-1:] != (self.mesh.dim,):
+            raise ValueError(f"only a vector or a tensor has a flux, and this field has the shape {self.shape}")
+        outward_normals(self.mesh, facets := self.mesh.facets.on(where))  # refuses facets inside the domain
+        return self._over_facets(facets, lambda one, _, normals: (one * normals).sum(axis=-3), self.shape[:-1])
+
+    def _over_facets(self, facets: Array, integrand: OnFacets, shape: Shape) -> Array:
+        total = facet_integrals(self._values, facets, integrand).sum(axis=0) if len(facets) else np.zeros(shape)
+        return Whole(self.mesh).ranks.sum(total.reshape(shape)[()])
+
+    def jumps(self) -> Array:
+        """The L2 norm of the jump across each facet, with shape (len(mesh.facets),); zero on the boundary."""
+        self.mesh._whole("jumps", "compute them on one process")
+        squares = facet_integrals(
+            self._values, np.arange(len(self.mesh.facets)), lambda one, other, _: abs(one - other) ** 2, power=2
+        )
+        return np.sqrt(squares.sum(axis=1).clip(min=0))
 
     def norm(self) -> float:
         """The L2 norm."""
-        return self.error(0)
+        return self._distance(algebra.constant(self.mesh, np.zeros(self.shape)), False, None)
 
-    @stage("errors")
     def error(self, exact: Data, *, relative: bool = True, quadrature: int | None = None) -> float:
         """The L2 distance to other data.
 
@@ -112,35 +217,22 @@ class Field:
         -------
         float
         """
-        pieces = on_cells(self.mesh, exact, [self.shape], "the exact field")
-        parts = [(piece.entities, piece.function) for piece in pieces]
-        rest, ranks = np.setdiff1d(np.arange(self.mesh.num_cells), covered(pieces)), self.mesh._topology.part.ranks
-        if ranks.any(len(rest)):
-            parts.append((rest, Function(0, [self.shape], "", self.mesh.points[:1])))
-        squares = sum(self._squares(cells, function, quadrature) for cells, function in parts)
-        distance, size = np.sqrt(np.maximum(ranks.sum(squares), 0))
+        return self._distance(given(self.mesh, exact, "the exact field", self.shape), relative, quadrature)
+
+    @stage("errors")
+    def _distance(self, exact: Values, relative: bool, quadrature: int | None) -> float:
+        def squares(ours: Array, theirs: Array) -> tuple[Array, ...]:  # scaled so that the distance decides the rule
+            gap, size = (v.reshape(-1, v.shape[-1]) for v in (ours - theirs, theirs))
+            return tuple(scale * np.einsum("cn,cn->n", v.conj(), v).real for scale, v in ((1, gap), (1e-18, size)))
+
+        degree = 2 * max(self.degree, exact.degree or 0)
+        both = Computed(squares, [self._values, exact], "the error", (2,), degree)
+        sums = cell_integrals(both, np.arange(self.mesh.num_cells), quadrature, degree + 2, 1e-4).sum(axis=0)
+        distance, size = np.sqrt(np.maximum(Whole(self.mesh).ranks.sum(sums) * [1, 1e18], 0))
         return float(distance / size if relative and size else distance)
 
-    def _squares(self, cells: Array, exact: Function, quadrature: int | None) -> Array:
-        """∫ |field - exact|² and ∫ |exact|²."""
-
-        def squares(nodes: Nodes) -> Array:
-            values = exact.at(nodes)
-            return np.stack([np.einsum("csq,csq->sq", v, v) for v in (values - self._at(nodes), values)])
-
-        def weighted(nodes: Nodes) -> Array:  # so that the distance decides, down to round-off
-            return squares(nodes) * np.array([1, 1e-18])[:, None, None]
-
-        geometry, ranks = self.mesh._geometry(self.mesh.dim), self.mesh._topology.part.ranks
-        if quadrature is None and exact.constant is not None:
-            quadrature = self._rule(self.degree)
-        if quadrature is None:
-            found = settled(geometry, cells, weighted, 0, 2 * self.degree + 2, 1e-4, ranks=ranks).integrals
-            return found.sum(axis=(0, 1)) * [1, 1e18]
-        return integrate(geometry, cells, squares, 0, quadrature).sum(axis=(0, 1)) if len(cells) else np.zeros(2)
-
     def plot(self, *, component: int | tuple[int, int] | None = None, **options: Any) -> Any:
-        """Draw the field with matplotlib.
+        """Draw the field with matplotlib; of a complex one, the real part.
 
         Parameters
         ----------
@@ -153,55 +245,60 @@ class Field:
         -------
         matplotlib.axes.Axes
         """
-        from ddr.mesh._show._plot import plot
-
         index = () if component is None else tuple(np.atleast_1d(component))
         if index and index not in np.ndindex(self.shape):
             raise ValueError(f"a field with shape {self.shape} has no component {component!r}")
-
-        def evaluate(cells: Array, points: Array) -> Array:
-            values = self._evaluate(cells, points)[index]
-            return np.linalg.norm(values, axis=(0, 1)) if values.ndim > 2 else values
-
-        return plot(self.mesh, evaluate, **options)
-
-    def _gradient(self) -> "Field":
-        """The gradient within each cell, along a last axis."""
-        dim, degree = self.mesh.dim, max(self.degree, 1)
-        partials = monomials.partials(dim, degree)[:, :, : self._coefficients.shape[1]]
-        along_xi = np.einsum("jam,emc->eacj", partials, self._coefficients, optimize=True)
-        values = along_xi @ self.mesh._geometry(dim).coaxes[:, None]
-        return Field(self.mesh, (*self.shape, dim), degree - 1, values.reshape(*values.shape[:2], -1))
-
-    def _plus_square(self, other: "Field", factor: float) -> "Field":
-        """self + factor |other|²."""
-        dim, degree = self.mesh.dim, max(self.degree, 2 * other.degree)
-        total = np.zeros((self.mesh.num_cells, monomials.count(dim, degree), 1))
-        total[:, : self._coefficients.shape[1]] = self._coefficients
-        for own, targets in enumerate(monomials.products(dim, other.degree, other.degree)):
-            total[:, targets] += factor * other._coefficients @ other._coefficients[:, own, :, None]
-        return Field(self.mesh, (), degree, total)
+        return plotted(self._values, index, **options)
 
     def __repr__(self) -> str:
         return f"Field(shape={self.shape}, degree={self.degree}, cells={self.mesh.num_cells})"
 
 
-def cell_monomials(mesh: Mesh, cells: Array, points: Array, degree: int) -> Array:
-    """The monomials of each cell's coordinates at one point each, with shape (monomials, n)."""
-    return monomials.evaluate(mesh._geometry(mesh.dim).coordinates(cells, points.T[:, None])[:, 0].T, degree)
+def field_of(values: Values, dofs: Array | None = None) -> Field:
+    field = Field.__new__(Field)
+    field._hold(values, dofs)
+    return field
 
 
-def located(mesh: Mesh, points: Any) -> tuple[Array, Array, Shape]:
-    """The cell of each of a user's points, the points with shape (dim, n), and the shape that they came in."""
-    if isinstance(points, tuple):
-        points = np.broadcast_arrays(*points)
-    points = np.asarray(points, dtype=float)
+def _operand(mesh: Mesh, data: Data) -> Values:
+    if (values := values_of(data, "an operand")) is None:
+        return given(mesh, data, "an operand")
+    if not same_cells(values.mesh, mesh):
+        raise ValueError(
+            f"these fields live on different meshes, of {mesh.num_cells} and {values.mesh.num_cells} cells: "
+            "bring one to the other's, with V.field(V.interpolate(field))"
+        )
+    return values
+
+
+def apply(function: Callable[..., Any], *data: Data) -> Field:
+    """A function of fields and other data, point by point.
+
+    Parameters
+    ----------
+    function : callable
+        Gets the values of each datum, with the points last: a vector has shape (dim, n). It returns a scalar, a vector
+        or a tensor in the same way, as an array or as nested tuples. Several threads may call it at once.
+    *data : data
+        At least one is a `Field`, and all fields live on one mesh.
+
+    Returns
+    -------
+    Field
+        It is worked out where it is used. As data on its own mesh it needs no search for points; and if all data are
+        fields or constants, it gets a rule of fixed degree.
+    """
+    if not callable(function):
+        raise ValueError(f"apply takes a function first, got {type(function).__name__}")
+    if not (fields := [one for one in data if isinstance(one, Field)]):
+        raise ValueError("apply needs a Field among its data, which gives the mesh")
+    operands = [_operand(fields[0].mesh, one) for one in data]
+    return field_of(Computed(function, operands, f"the function {getattr(function, '__name__', '')}".strip()))
+
+
+def columns(mesh: Mesh, points: Any) -> tuple[Array, Shape]:
+    """A user's points with shape (dim, n), and the shape that they came in."""
+    points = np.asarray(np.broadcast_arrays(*points) if isinstance(points, tuple) else points, dtype=float)
     if points.shape[:1] != (mesh.dim,):
         raise ValueError(f"points must have shape ({mesh.dim}, n), one row a coordinate; got {points.shape}")
-    flat = points.reshape(mesh.dim, -1)
-    if not np.isfinite(flat).all():
-        raise ValueError(f"point {np.isfinite(flat).all(axis=0).argmin()} is not finite")
-    cells = mesh._locate(flat)
-    if (cells < 0).any():
-        raise ValueError(f"point {cells.argmin()}, {tuple(flat[:, cells.argmin()].tolist())}, is outside the mesh")
-    return cells, flat, points.shape[1:]
+    return points.reshape(mesh.dim, -1), points.shape[1:]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ddr._support.arrays import Array, Ragged, Sparse
-from ddr._support.errors import real_array
+from ddr._support.errors import number_array
 from ddr._support.memo import memo
 from ddr._support.parts import note_part
 from ddr._support.ranks import Sharing
@@ -19,10 +19,10 @@ from ddr.operators._product import l2_product
 from ddr.operators._stabilization import Stabilization
 from ddr.polynomials import _forms as forms
 from ddr.polynomials import _monomials as monomials
-from ddr.spaces._data import Data, Shape
+from ddr.spaces._data import Data, Piece, Shape
+from ddr.spaces._data._pieces import outward_normals
+from ddr.spaces._data._weights import Weight, integrated
 from ddr.spaces._field import Field
-from ddr.spaces._pieces import Piece, outward_normals
-from ddr.spaces._weights import Weight, integrated
 
 
 class DiscreteForms:
@@ -46,7 +46,7 @@ class DiscreteForms:
         return len(self._operators.layout(self._l))
 
     def _checked(self, dofs: Any) -> Array:
-        dofs = real_array("the unknowns", dofs).copy()
+        dofs = number_array("the unknowns", dofs).copy()
         if dofs.shape != (self.dim,):
             raise ValueError(f"{self._name} has {self.dim} unknowns, got an array with shape {dofs.shape}")
         if not np.isfinite(dofs).all():
@@ -60,8 +60,14 @@ class DiscreteForms:
         """The values of the forms dξ_I of each entity, with shape (entities, values, components)."""
         return self._to_form.T @ calculus.physical(self.mesh._geometry(d), entities, self._l)
 
+    def _traces(self, d: int, entities: Array) -> tuple[Sparse, Array]:
+        """The potentials on some cells or facets, and their `_proxies`."""
+        if d < self._l:
+            raise ValueError("L2 has no trace on the boundary")
+        return blocks.taken(self._potential(d), entities), self._proxies(d, entities)
+
     @memo
-    def _values(self) -> Sparse:
+    def _coefficients(self) -> Sparse:
         """The local operator that gives the coefficients of `field`."""
         cells, count = np.arange(self.mesh.num_cells), monomials.count(self.mesh.dim, self._degree)
         scalar = np.broadcast_to(np.eye(count), (len(cells), count, count))
@@ -106,9 +112,10 @@ class DiscreteForms:
             degree = next(m for m in range(k + 1) if not tests.matrix[forms.size(d, d - l, m) :].any())
             for piece in pieces if len(tests) else ():
                 if len(entities := topology.part.within(piece.d, piece.entities, d)):
-                    values = piece.function.moments(self.mesh, d, entities, degree, self._quadrature)
+                    values = piece.function.moments(d, entities, degree, self._quadrature)
                     wedged = forms.duality(d, l) @ forms.pull_back(geometry.axes[entities], l) @ self._to_form
                     values = (values @ wedged.mT).reshape(len(entities), -1) / geometry.jacobians[entities, None]
+                    moments = moments.astype(np.result_type(moments, values), copy=False)
                     moments[entities] += values @ tests.matrix[: values.shape[1]]
                     shares[entities] += 1
             all_moments.append((moments / np.maximum(shares, 1)).ravel())
@@ -118,13 +125,13 @@ class DiscreteForms:
         """Σ ∫ g · P v on cells or facets. With `normal`, data of another shape than ours meets the normal first."""
         total = np.zeros(self.dim)
         for d, entities, function in pieces:
-            if not len(entities) or (function.constant is not None and not function.constant.any()):
+            if not len(entities) or function.is_zero:
                 continue
-            moments = function.moments(self.mesh, d, entities, self._degree, self._quadrature)
+            moments = function.moments(d, entities, self._degree, self._quadrature)
             if normal and (function.shape or self.shape):
                 moments = self._with_normal(moments, outward_normals(self.mesh, entities)[:, None])
-            potential = blocks.taken(self._potential(d), entities)
-            total += (moments @ self._proxies(d, entities)).ravel() @ potential
+            potential, proxies = self._traces(d, entities)
+            total = total + (moments @ proxies).ravel() @ potential
         return total
 
     def _with_normal(self, values: Array, normals: Array) -> Array:

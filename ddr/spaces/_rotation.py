@@ -1,6 +1,7 @@
 """The space of a plate's rotations."""
 
 from collections.abc import Sequence
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from ddr.operators._bilinear import Bilinear, Term
 from ddr.operators._rotation import Cells, Enriched
 from ddr.operators._stabilization import Invariant
 from ddr.spaces._complex import Complex
-from ddr.spaces._data import Data
-from ddr.spaces._pieces import Piece, outward_normals
+from ddr.spaces._data import Data, Piece
+from ddr.spaces._data._weights import Weight
 from ddr.spaces._space import Space
-from ddr.spaces._weights import Weight
+
+_enriched: WeakKeyDictionary[Complex, Enriched] = WeakKeyDictionary()
 
 
 class RotationSpace(Space):
@@ -38,7 +40,7 @@ class RotationSpace(Space):
             raise ValueError("a plate needs a 2D mesh of its mid-surface, and this mesh is 3D")
         if X.Hcurl._degree != X.degree:
             raise ValueError(f"a plate needs the complex ddr.DDR, not {type(X).__name__}")
-        super().__init__(Enriched(X._operators), "Hcurl", X.Hcurl._stabilization, X.Hcurl._quadrature)
+        super().__init__(enriched(X), "Hcurl", X.Hcurl._stabilization, X.Hcurl._quadrature)
         self._name, self._fluxes = "Rotation", X.Hdiv
 
     @property
@@ -51,6 +53,16 @@ class RotationSpace(Space):
         parts = self._mass_blocks(self._weight(weight))
         found = {cell: block for cells, _, values in parts for cell, block in zip(cells, values, strict=True)}
         return [found[cell] for cell in range(self.mesh.num_cells)]
+
+    def _traces(self, d: int, entities: Array) -> tuple[Sparse, Array]:
+        if d == 2:
+            return super()._traces(d, entities)
+        operators, edges, k = self._operators, self.mesh._geometry(1), self._degree
+        # An edge's unknowns are the moments of θ · t, and then those of θ · n.
+        inverse = np.linalg.inv(calculus.gram(edges, entities, k, k))
+        own = np.einsum("eab,fg->eafgb", inverse, np.eye(2)).reshape(len(entities), 2 * (k + 1), -1)
+        dofs = operators.edge_dofs[entities].reshape(len(entities), -1)
+        return blocks.local_operator(own, dofs, self.dim), operators.frames[entities].mT
 
     def _mass_blocks(self, weight: Weight) -> list[tuple[Array, Array, Array]]:
         """‖P_T θ‖² + σ Σ_E h_E ‖P_T θ - θ_E‖²_E, by batches of cells; by default h_E is |T| / ((k + 1) |∂T|)."""
@@ -79,17 +91,15 @@ class RotationSpace(Space):
         dofs[normal.ravel()] = self._fluxes._interpolate(on_edges)[: normal.size]
         return dofs
 
-    def _load(self, pieces: Sequence[Piece], *, normal: bool = False) -> Array:
-        """On edges with `normal`, the data is a scalar or a tensor, and is applied to the outward normal."""
-        total, k = super()._load([piece for piece in pieces if piece.d == 2]), self._degree
-        for d, edges, function in pieces:
-            if d == 1 and len(edges):
-                moments = function.moments(self.mesh, 1, edges, k, self._quadrature)
-                if normal:
-                    tensors = (
-                        moments.reshape(len(edges), -1, 2, 2) if function.shape else moments[..., None] * np.eye(2)
-                    )
-                    moments = np.einsum("eaij,ej->eai", tensors, outward_normals(self.mesh, edges))
-                projection = np.linalg.solve(calculus.gram(self.mesh._geometry(1), edges, k, k), moments)
-                total[self._operators.edge_dofs[edges]] += self._operators.frames[edges] @ projection.mT
-        return total
+    def _with_normal(self, values: Array, normals: Array) -> Array:
+        """The data is a scalar or a tensor, and is applied to the outward normal."""
+        if values.shape[2] == 1:
+            return values * normals
+        return (values.reshape(*values.shape[:2], 2, 2) * normals[:, :, None]).sum(axis=3)
+
+
+def enriched(X: Complex) -> Enriched:
+    """The operators of a complex's rotations, built once."""
+    if X not in _enriched:
+        _enriched[X] = Enriched(X._operators)
+    return _enriched[X]

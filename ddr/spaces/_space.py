@@ -7,20 +7,24 @@ import numpy as np
 from scipy import sparse
 
 from ddr._support.arrays import Array, Sparse
+from ddr._support.errors import number_array
 from ddr._support.parts import note_part
 from ddr.mesh._mesh import Where
 from ddr.operators import _blocks as blocks
-from ddr.operators._bilinear import summed_rows
+from ddr.operators._bilinear import Bilinear, summed_rows
 from ddr.operators._product import cell_blocks
 from ddr.polynomials import _forms as forms
-from ddr.spaces._data import Data, Shape
-from ddr.spaces._field import Field, cell_monomials, located
+from ddr.polynomials import _monomials as monomials
+from ddr.spaces._data import Data, Shape, on_cells, on_facets
+from ddr.spaces._data._function import located
+from ddr.spaces._field import Field, columns
 from ddr.spaces._forms import DiscreteForms
-from ddr.spaces._pieces import on_cells, on_facets
+from ddr.spaces._periodic import periodic
+from ddr.spaces._products import product
 
 
 class Space(DiscreteForms):
-    """H1, Hcurl, Hdiv or L2 of a complex. Its elements are plain arrays of `dim` unknowns.
+    """H1, Hcurl, Hdiv or L2 of a complex. Its elements are plain arrays of `dim` unknowns, real or complex.
 
     Attributes
     ----------
@@ -42,7 +46,9 @@ class Space(DiscreteForms):
         -------
         ndarray, shape (dim,)
         """
-        return self._interpolate(on_cells(self.mesh, data, [self.shape], f"data for {self._name}", boundaries=True))
+        return self._interpolate(
+            on_cells(self.mesh, data, [self.shape], f"data for {self._name}", boundaries=True, real=False)
+        )
 
     def field(self, dofs: Any) -> Field:
         """The potential of some unknowns: a polynomial in each cell.
@@ -72,10 +78,48 @@ class Space(DiscreteForms):
         """
         return self._product(self._weight(weight)).assemble()
 
+    def product(self, other: "Space", weight: Data = 1.0, where: Where = None) -> Sparse:
+        """The integrals ∫ P v · (weight P w) of the potentials, for v in this space and w in another. Not stabilised.
+
+        Parameters
+        ----------
+        other : Space
+            On the same mesh, of any complex.
+        weight : data
+            With the shape `shape + other.shape`, or a scalar where those two agree. It is zero in the regions that a
+            dict leaves out.
+        where : str or sequence of str, optional
+            Regions; or boundaries, where the traces of `boundary_load` count. That of Hdiv is the scalar v · n or
+            the vector (v · n) n, as the weight calls for. By default all cells.
+
+        Returns
+        -------
+        scipy.sparse.csr_array, shape (dim, other.dim)
+        """
+        terms = product(self, other, weight, where)
+        return Bilinear(*terms).assemble() if terms else sparse.csr_array((self.dim, other.dim))
+
+    def periodic(self, pairs: Sequence[tuple[Where, Where]], phases: Any = None) -> Sparse:
+        """The matrix P whose range is the periodic fields: u = P @ reduced.
+
+        Parameters
+        ----------
+        pairs : sequence of (str, str)
+            Boundaries, the second of which is a translate of the first, facet for facet.
+        phases : sequence of float or complex, optional
+            For each pair, u(second) = phase × u(first). They are 1 by default.
+
+        Returns
+        -------
+        scipy.sparse.csr_array, shape (dim, reduced unknowns)
+            A matrix A becomes `P.conj().T @ A @ P`, and a load b becomes `P.conj().T @ b`.
+        """
+        return periodic(self, pairs, phases)
+
     def norm(self, dofs: Any) -> float:
         """The norm of some unknowns in the discrete L2 product, without building its matrix."""
         dofs = self._checked(dofs)
-        return float(np.sqrt(max(self.mesh._topology.part.ranks.dot(dofs, self._product() @ dofs), 0)))
+        return float(np.sqrt(max(self.mesh._topology.part.ranks.dot(dofs.conj(), self._product() @ dofs).real, 0)))
 
     def load(self, data: Data) -> Array:
         """The integrals of data against the potentials, Σ_T ∫_T f · P_T v.
@@ -89,7 +133,7 @@ class Space(DiscreteForms):
         -------
         ndarray, shape (dim,)
         """
-        return self._load(on_cells(self.mesh, data, [self.shape], f"the load on {self._name}"))
+        return self._load(on_cells(self.mesh, data, [self.shape], f"the load on {self._name}", real=False))
 
     def boundary_load(self, data: Data, where: Where = None, *, normal: bool = False) -> Array:
         """The integrals of data against the traces on a boundary.
@@ -109,16 +153,16 @@ class Space(DiscreteForms):
         -------
         ndarray, shape (dim,)
         """
-        n, facets = self.mesh.dim, self.mesh._facets(where)
+        n, facets = self.mesh.dim, self.mesh.facets.on(where)
         if self._l == n:
             raise ValueError("L2 has no trace on the boundary")
         normal = normal or self._name == "Hdiv"
         shape: Shape = self.shape
         if normal:
             shape = (n,) if self._l < n - 1 else ()
-        pieces = on_facets(self.mesh, data, [shape], f"the boundary load on {self._name}", facets)
+        pieces = on_facets(self.mesh, data, [shape], f"the boundary load on {self._name}", facets, real=False)
         if where is not None and isinstance(data, Mapping):
-            pieces = [piece._replace(entities=np.intersect1d(piece.entities, facets)) for piece in pieces]
+            pieces = pieces.within(facets)
         return self._load(pieces, normal=normal)
 
     def boundary_dofs(self, where: Where = None) -> Array:
@@ -150,10 +194,11 @@ class Space(DiscreteForms):
         scipy.sparse.csr_array
             With a row a point; for vectors, all first components, then all second ones, and so on.
         """
-        (cells, flat, _), n = located(self.mesh, points), self.mesh.dim
-        if not len(cells):
+        flat, n = columns(self.mesh, points)[0], self.mesh.dim
+        if not len(cells := located(self.mesh, flat)):
             return sparse.csr_array((0, self.dim))
-        basis = cell_monomials(self.mesh, cells, flat, self._degree).T[:, None]
+        xi = self.mesh._geometry(n).coordinates(cells, flat.T[:, None])[:, 0]
+        basis = monomials.evaluate(xi.T, self._degree).T[:, None]
         values = forms.kron(basis, self._proxies(n, cells))
         rows = blocks.transformed(values, cells, self._potential(n)).tocsr()
         return rows[np.arange(rows.shape[0]).reshape(len(cells), -1).T.ravel()]
@@ -186,14 +231,14 @@ class Space(DiscreteForms):
         scipy.sparse.csr_array, shape (dim, trial.dim)
         """
         trial = trial or self
-        rows, columns = self._closure_dofs(self.mesh.dim), trial._closure_dofs(self.mesh.dim)
+        rows, across = self._closure_dofs(self.mesh.dim), trial._closure_dofs(self.mesh.dim)
         if len(cell_blocks) != len(rows):
             raise ValueError(f"expected one block for each of {len(rows)} cells, got {len(cell_blocks)}")
-        for cell, shape in enumerate(zip(rows.lengths.tolist(), columns.lengths.tolist(), strict=True)):
+        for cell, shape in enumerate(zip(rows.lengths.tolist(), across.lengths.tolist(), strict=True)):
             if np.shape(cell_blocks[cell]) != shape:
                 raise ValueError(f"the block of cell {cell} must have shape {shape}, got {np.shape(cell_blocks[cell])}")
-        values = np.concatenate(list(map(np.ravel, cell_blocks)), dtype=float)
-        return summed_rows(rows.values, columns.take(rows.owner), values, (self.dim, trial.dim)).sorted_indices()
+        values = number_array("the blocks", np.concatenate(list(map(np.ravel, cell_blocks))))
+        return summed_rows(rows.values, across.take(rows.owner), values, (self.dim, trial.dim)).sorted_indices()
 
     def __repr__(self) -> str:
         return f"Space({self._name}, degree={self._operators.degree}, dim={self.dim})"

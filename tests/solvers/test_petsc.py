@@ -214,3 +214,34 @@ assert abs(energy / ddr.schemes.magnetostatics(ddr.DDR(mesh, 1), current).energy
 def test_a_coil_has_the_field_of_the_direct_solver(ranks):
     done = launch(ranks, "-c", COIL)
     assert done.returncode == 0, done.stderr
+
+
+INVERSE = """
+import ddr, json, numpy as np
+from ddr._support.progress import counting
+most = []
+for dim, k, sizes in [(3, 0, (4, 10)), (3, 1, (3, 6)), (2, 2, (6, 24))]:
+    for l, mass in [(0, 0), (1, 1), (1, {"metal": 100, ...: 0})]:
+        counts = []
+        for n in sizes:
+            whole = ddr.mesh.voronoi(n, dim).with_regions(metal=lambda p: p[0] < 0.5)
+            norms = []
+            for mesh, solver in ((ddr.distribute(whole), "petsc"), (whole, None))[: 1 + (n == sizes[0])]:
+                X = ddr.DDR(mesh, k, serendipity=True)
+                V, data = X.spaces[l], (lambda p: np.sin(3 * p[::-1]) if l else np.sin(3 * p[0]))
+                with counting() as steps, X.inverse(l, 2, mass, "boundary", solver) as inverse:
+                    norms.append(V.norm(inverse.solve(V.load({"metal": data}), data)))
+                counts += [max(steps.values())] if steps else []
+            assert abs(norms[0] / norms[-1] - 1) < 1e-8, (dim, k, l, mass, norms)
+        most.append(counts)
+if ddr._support.mpi.world().rank == 0:
+    print(json.dumps(most))
+"""
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 4])
+def test_inverse_gives_the_serial_answer_in_bounded_iterations(ranks):
+    done = launch(ranks, "-c", INVERSE)
+    assert done.returncode == 0, done.stderr
+    counts = json.loads(done.stdout)
+    assert all(fine <= 1.5 * coarse + 3 for coarse, fine in counts), counts

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ddr
-from ddr.spaces._pieces import on_cells
+from ddr.spaces._data import on_cells
 
 everywhere = pytest.mark.parametrize(
     ("kind", "dim", "k"),
@@ -63,7 +63,7 @@ def test_potentials_and_products_are_exact_on_polynomials(X):
 
 def moments(X, data, shape):
     (piece,) = on_cells(X.mesh, data, [shape], "data")
-    return piece.function.moments(X.mesh, piece.d, piece.entities, X.degree)
+    return piece.function.moments(piece.d, piece.entities, X.degree)
 
 
 @on_random_meshes

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from strategies import meshes
 
 import ddr
-from ddr.operators._bending import Bending
+from ddr.schemes._solids.reissner_mindlin._bending import Bending
 from ddr.spaces import Field, RotationSpace
 
 x, y = sympy.symbols("x y")

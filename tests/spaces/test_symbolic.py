@@ -23,7 +23,7 @@ from sympy import (
 from sympy.abc import m, n, s, x, y
 
 import ddr
-from ddr.spaces._symbolic import compiled
+from ddr.spaces._data._symbolic import compiled
 
 POINTS = np.array([[0.2, 0.5, 0.9], [0.7, 0.1, 0.4]])
 whole_x, step = Symbol("x", integer=True), Symbol("_w0")

@@ -11,8 +11,9 @@ from ddr._support.arrays import Array
 from ddr._support.errors import integer
 from ddr._support.progress import stage
 from ddr.schemes import Flow, face_based
-from ddr.schemes._face_based_forms import FaceBased, means
-from ddr.spaces._pieces import on_cells
+from ddr.schemes._flow.face_based._operators import FaceBased
+from ddr.spaces._data import on_cells
+from ddr.spaces._data._pieces import means
 
 
 @stage("errors")

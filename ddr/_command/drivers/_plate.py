@@ -6,9 +6,9 @@ from ddr._command.cases._plates import CASES
 from ddr._command.drivers._base import Report, Request, Scheme
 from ddr._support.arrays import Array
 from ddr._support.progress import stage
-from ddr.schemes._plate import bend, plate_system
-from ddr.schemes._plate_data import SUPPORTS
-from ddr.schemes._plate_system import PlateSystem
+from ddr.schemes._solids._plate_data import SUPPORTS
+from ddr.schemes._solids.reissner_mindlin._scheme import bend, plate_system
+from ddr.schemes._solids.reissner_mindlin._system import PlateSystem
 
 
 def _energy_norm(system: PlateSystem, x: Array) -> float:

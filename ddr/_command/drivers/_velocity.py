@@ -9,10 +9,8 @@ from ddr._command.cases._flows import EXACT, LID_DRIVEN, ExactFlow
 from ddr._command.drivers._base import Report, Request
 from ddr._support.progress import stage
 from ddr.schemes import Flow
-from ddr.schemes._walls import MappedFlow
+from ddr.schemes._flow._mapped import MappedFlow
 from ddr.spaces import Field
-from ddr.spaces._mapped import MappedField, load
-from ddr.spaces._pieces import on_cells
 
 CASES = EXACT | LID_DRIVEN
 
@@ -30,19 +28,13 @@ def data(request: Request) -> dict[str, Any]:
 
 def _mean(pressure: Any, like: Field) -> float:
     """Over the domain of a field, which may be curved."""
-    mesh = like.mesh
-    if isinstance(like, MappedField):
-        totals = load(mesh, like._maps, (pressure, *[0] * (mesh.dim - 1)), 1, None)[1]
-        return float(totals[:, 0].sum() / like._maps.measures.sum())
-    ((_, cells, function),) = on_cells(mesh, pressure, [()], "the pressure")
-    return float(function.moments(mesh, mesh.dim, cells, 0).sum() / mesh.measure)
+    return float((0 * like + pressure).integral() / like.mesh.measure)
 
 
 def _divergence(velocity: Field) -> float:
     """The L2 norm of the divergence within the cells."""
-    gradient, dim = velocity._gradient(), velocity.mesh.dim
-    trace = gradient._coefficients[:, :, :: dim + 1].sum(axis=2, keepdims=True)
-    return Field(velocity.mesh, (), gradient.degree, trace).norm()
+    first, *others = (row[axis] for axis, row in enumerate(velocity.grad()))
+    return sum(others, first).norm()
 
 
 @stage("errors")

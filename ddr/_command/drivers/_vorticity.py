@@ -9,7 +9,6 @@ from ddr._command.cases._case import t
 from ddr._command.cases._flows import UNSTEADY, ExactFlow
 from ddr._command.drivers import _velocity
 from ddr._command.drivers._base import Report, Request, Scheme
-from ddr.spaces import Field
 from ddr.spaces._complex import Complex
 
 
@@ -34,12 +33,6 @@ def _data(request: Request, convection: bool) -> dict[str, Any]:
     return data | {"velocity": None} | ({"circulation": case.velocity} if case.steady else {})
 
 
-def _less_mean(field: Field) -> Field:
-    coefficients = field._coefficients.copy()
-    coefficients[:, 0] -= field.integral() / field.mesh.measure
-    return Field(field.mesh, field.shape, field.degree, coefficients)
-
-
 def _run(request: Request) -> Report:
     case, convection, X = request.data, request.problem == "navier-stokes", _complex(request)
     data: dict[str, Any] = _data(request, convection) | {"convection": convection, "solver": request.solver}
@@ -51,7 +44,8 @@ def _run(request: Request) -> Report:
         end, flow = deque(schemes.unsteady_vorticity(X, initial=case.velocity, **times, **data), maxlen=1)[0]
         case = replace(case, velocity=tuple(v.subs(t, end) for v in case.velocity), pressure=case.pressure.subs(t, end))
     report = _velocity.report(
-        replace(request, data=case), replace(flow, static_pressure=_less_mean(flow.static_pressure))
+        replace(request, data=case),
+        replace(flow, static_pressure=flow.static_pressure - flow.static_pressure.integral() / request.mesh.measure),
     )
     return replace(
         report,

@@ -4,6 +4,7 @@ The unknowns of a cell are all coupled, so every separator is an interface betwe
 bisection of the cells, a far smaller graph than the matrix's, therefore orders every space at every degree.
 """
 
+from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,6 +15,7 @@ from ddr._support.progress import stage
 from ddr.mesh import Mesh
 from ddr.mesh._transform._metis import graph_parts
 from ddr.operators._construction import Layout
+from ddr.spaces import Space
 
 _LEAF = 4  # cells in a part, at least: METIS complains on standard output if a part comes out empty
 
@@ -79,3 +81,10 @@ def dissection_of(mesh: Mesh) -> Dissection:
     if mesh._topology not in _dissections:
         _dissections[mesh._topology] = Dissection(mesh)
     return _dissections[mesh._topology]
+
+
+def elimination_order(spaces: Sequence[Space], dofs: Array) -> Array:
+    """Some unknowns of spaces that stand one after the other, in the order in which to eliminate them."""
+    layouts = [space._operators.layout(space._l) for space in spaces]
+    together = Layout(*(np.concatenate([getattr(one, name) for one in layouts]) for name in vars(layouts[0])))
+    return dofs[dissection_of(spaces[0].mesh).order(together.take(dofs))]

@@ -1,0 +1,94 @@
+"""What comes in must go out: the fluxes of boundary data, and the checks on them."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from ddr._support.arrays import Array
+from ddr.mesh import Mesh
+from ddr.schemes._components import Components
+from ddr.schemes._conditions import check_harmonic_part, split_boundary
+from ddr.spaces._data import Data, Piece
+from ddr.spaces._data._pieces import outward_normals
+
+
+class Openings:
+    """A velocity on the walls and a pressure on the outlets.
+
+    Attributes
+    ----------
+    outlets, walls : the indices of their facets.
+    velocity, pressure : the pieces of the data.
+    components : those of the mesh.
+    """
+
+    def __init__(self, mesh: Mesh, velocity: Data, pressure: Data) -> None:
+        self.outlets, pieces = split_boundary(
+            mesh, {"velocity": (velocity, [(mesh.dim,)])}, {"pressure": (pressure, [()])}
+        )
+        self.velocity, self.pressure = pieces["velocity"], pieces["pressure"]
+        self.walls, self.components = np.setdiff1d(mesh.facets.on(), self.outlets), Components(mesh, self.outlets)
+        if not (held := self.components.touching(self.walls)[self.components.of_cells]).all():
+            raise ValueError(
+                f"the pressure is given all round the component with cell {held.argmin()}, and with no wall a uniform "
+                "flow is not determined: give the pressure by name, on a part of the boundary"
+            )
+
+
+def facet_fluxes(mesh: Mesh, pieces: Sequence[Piece], quadrature: int | None = None) -> Array:
+    """The outward flux through each facet, of velocities or of normal velocities."""
+    fluxes = np.zeros(len(mesh.facets))
+    for d, facets, function in pieces:
+        integrals = function.moments(d, facets, 0, quadrature)[:, 0]
+        fluxes[facets] = (integrals * outward_normals(mesh, facets) if function.shape else integrals).sum(axis=1)
+    return fluxes
+
+
+def balanced_fluxes(
+    components: Components,
+    mesh: Mesh,
+    pieces: Sequence[Piece],
+    by_rule: Callable[[int | None], Array] | None = None,
+    doubts: Array | float = 0.0,
+) -> Array:
+    """The flux through each facet, unless a closed component has a net flux beyond their errors.
+
+    `by_rule` stands in for `facet_fluxes` with a given quadrature, and `doubts` adds to the errors.
+    """
+    fluxes, *others = map(by_rule or partial(facet_fluxes, mesh, pieces), (None, 11, 15))
+    # Rules disagree where the data jumps inside a facet.
+    doubts = doubts + 1e-4 * abs(fluxes) + 2 * np.ptp([fluxes, *others], axis=0)
+    for _, facets, function in pieces:
+        # On a wall a formula leaves round-off, and a computed flow its error. Their size inside gives the scale.
+        with suppress(ValueError):
+            speed = abs(function(mesh.centroids[mesh.facets.cells[facets, 0]].T)).max(initial=0)
+            doubts[facets] += (1e-13 if function.values is None else 1e-3) * speed * mesh.facets.measures[facets]
+    net, allowed = (components.totals(values, components.of_facets) for values in (fluxes, doubts))
+    if (bad := components.closed & (abs(net) > allowed)).any():
+        where = f" of the component with cell {components.first_cells[bad.argmax()]}" if len(net) > 1 else ""
+        raise ValueError(
+            f"the velocity has a net flux of {net[bad.argmax()]:.3g} through the closed boundary{where}, and an "
+            "incompressible flow has none: balance inflow and outflow, or give the pressure on an outlet"
+        )
+    return fluxes
+
+
+def check_openings(components: Components, openings: Array) -> None:
+    """Warn if a component has these facets in several patches, in a flow that no friction slows between them."""
+    if components.whole.count_patches(openings) > components.touching(openings).sum():
+        warnings.warn(
+            "the pressure is given on several openings, and with no friction on the walls the flux between them is "
+            "not determined; it was set to zero. Give normal_velocity on all but one, or give circulation, or take a "
+            "scheme with no-slip walls",
+            stacklevel=4,
+        )
+
+
+check_harmonic_force = partial(
+    check_harmonic_part,
+    "the force, with the boundary data,",
+    meaning="it drives the fluid round a tunnel, or between two boundaries with a given pressure, without friction",
+)

@@ -1,0 +1,1 @@
+"""Stokes and Navier-Stokes with the velocity in Hcurl."""

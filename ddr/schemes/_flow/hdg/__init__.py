@@ -1,0 +1,1 @@
+"""The hybridised discontinuous Galerkin scheme."""

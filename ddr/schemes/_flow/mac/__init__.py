@@ -1,0 +1,1 @@
+"""The divergence-conforming scheme on rectangular grids."""

@@ -1,0 +1,1 @@
+"""Flow in vorticity-velocity-pressure form."""

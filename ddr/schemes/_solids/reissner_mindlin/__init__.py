@@ -1,0 +1,1 @@
+"""Plates of any thickness."""

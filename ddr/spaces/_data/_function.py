@@ -1,0 +1,233 @@
+"""One datum: a constant, a function of points, SymPy expressions or a field."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from functools import partial
+from math import prod
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ddr._support.arrays import Array
+from ddr._support.progress import stage
+from ddr.mesh import Mesh
+from ddr.mesh._curved import Frame
+from ddr.mesh._whole import same_cells
+from ddr.operators import _calculus as calculus
+from ddr.operators._integration import Nodes, integrate
+from ddr.operators._settling import TOLERANCE, settled
+from ddr.polynomials import _monomials as monomials
+from ddr.spaces._data._symbolic import compiled
+from ddr.spaces._values._computed import Computed
+from ddr.spaces._values._polynomial import Polynomial
+from ddr.spaces._values._shapes import (
+    TRIAL,
+    Shape,
+    described,
+    finite,
+    leaves_of,
+    mixes_points,
+    nested,
+    shaped,
+    symbolic,
+)
+from ddr.spaces._values._sites import Sites, Values
+
+Data: TypeAlias = Any
+_KINDS = ("a {1}number", "a vector of {0} {1}numbers", "a {0} x {0} tensor")
+
+
+def located(mesh: Mesh, points: Array) -> Array:
+    """The cell of each point (dim, n) of the domain."""
+    if not np.isfinite(points).all():
+        raise ValueError(f"point {np.isfinite(points).all(axis=0).argmin()} is not finite")
+    if ((cells := mesh._locate(points)) < 0).any():
+        raise ValueError(f"point {cells.argmin()}, {tuple(points[:, cells.argmin()].tolist())}, is outside the mesh")
+    return cells
+
+
+def values_of(value: Data, name: str) -> Values | None:
+    """Those of a field, or of a sequence of fields and numbers."""
+    nesting, leaves = leaves_of(value)
+    found = [getattr(leaf, "_values", leaf) for leaf in leaves]
+    if not (operands := [leaf for leaf in found if isinstance(leaf, Values)]) or nesting is None:
+        return None
+    if not nesting:
+        return operands[0]
+    if not all(same_cells(one.mesh, operands[0].mesh) for one in operands):
+        raise ValueError(f"{name} has fields of different meshes")
+
+    def stacked(*values: Array) -> Any:
+        given = iter(values)
+        return nested([next(given) if isinstance(leaf, Values) else leaf for leaf in found], nesting)
+
+    return Computed(stacked, operands, name, degree=max(one.degree or 0 for one in operands))
+
+
+def _takes_time(function: Callable[..., Any]) -> bool:
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        return False
+    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    return len(positional) > 1 and (positional[1].default is inspect.Parameter.empty or positional[1].name == "t")
+
+
+class Function:
+    """One datum on a mesh, as a checked function of points.
+
+    Parameters
+    ----------
+    shapes : the shapes that its values may have; `shape` is the one that they do have. The number 0 has the first.
+    name : what error messages call it.
+    places : points where it is defined, with shape (n, dim), in no order.
+    real : refuse complex values.
+
+    Attributes
+    ----------
+    constant : its components, if it is one.
+    values : those of the field that it is, if any; `local` if that lives on these very cells.
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        value: Data,
+        shapes: Sequence[Shape],
+        name: str,
+        places: Array,
+        time: float | None = None,
+        real: bool = True,
+    ) -> None:
+        self.mesh, self.name, self.values, self._real = mesh, name, values_of(value, name), real
+        self.local = self.values if self.values and same_cells(self.values.mesh, mesh) else None
+        self.constant: Array | None = None
+        self._function = self._callable(value, time)
+        if self.values is not None:
+            sample = np.zeros((*self.values.shape, TRIAL))
+        elif self._function is not None:
+            sample = self._tried(places[np.arange(TRIAL) % len(places)].T)
+        else:
+            sample = np.zeros(shapes[0]) if isinstance(value, (int, float)) and value == 0 else value
+        for shape in shapes:
+            if (found := shaped(sample, shape, TRIAL if self._function else 1)) is not None:
+                self.shape = shape
+                break
+        else:
+            wanted = " or ".join(_KINDS[len(shape)].format(mesh.dim, "real " * real) for shape in shapes)
+            raise ValueError(f"{name} must be {wanted} at each point, got {described(sample, bool(self._function))}")
+        self._allowed(found)
+        if self._function is None:
+            self.constant = finite(found.reshape(-1, 1), name, lambda: places.T)[:, 0]
+        elif self.values is None and callable(value):
+            count = len(places) if time is None else min(len(places), TRIAL)
+            if mixes_points(lambda some: self._tried(places[some].T), count, self.shape):
+                raise ValueError(
+                    f"{name} changes with the number of points that it is given; "
+                    f"p has shape ({mesh.dim}, n), so sums, norms, any and all need axis=0"
+                )
+
+    def _allowed(self, values: Array) -> Array:
+        if self._real and np.iscomplexobj(values):
+            raise ValueError(f"{self.name} must be real numbers, got complex ones")
+        return values
+
+    def _tried(self, points: Array) -> Any:
+        assert self._function is not None
+        try:
+            with np.errstate(all="ignore"):
+                return self._function(points.copy())
+        except Exception as error:
+            error.add_note(
+                f"This was {self.name}, which must take many points at once: p has shape ({len(points)}, n)."
+            )
+            raise
+
+    def _callable(self, value: Data, time: float | None) -> Callable[[Array], Any] | None:
+        if (values := self.values) is not None:
+            return lambda points: values.evaluate(located(values.mesh, points), points)
+        nesting, leaves = leaves_of(value)
+        if nesting is not None and any(map(symbolic, leaves)):
+            if not all(symbolic(leaf) or isinstance(leaf, (int, float, complex, np.number)) for leaf in leaves):
+                raise ValueError(f"{self.name} mixes SymPy expressions with other things than numbers")
+            function, timed = compiled(tuple(leaves), self.mesh.dim, self.name)
+
+            def evaluate(points: Array, t: float | None = None) -> Any:
+                return nested(function(*points, t), nesting)
+
+        elif callable(value):
+            evaluate, timed = value, _takes_time(value)
+        else:
+            return None
+        if timed and time is None:
+            raise ValueError(f"{self.name} depends on time, or takes more than the points p (use x, y, z = p)")
+        return (lambda points: evaluate(points, time)) if timed else evaluate
+
+    @property
+    def is_zero(self) -> bool:
+        return self.constant is not None and not self.constant.any()
+
+    def _unchecked(self, points: Array) -> Array:
+        if self._function is None:
+            return np.repeat(np.asarray(self.constant)[:, None], points.shape[1], axis=1)
+        with np.errstate(all="ignore"):
+            values = shaped(self._function(points), self.shape, points.shape[1])
+        if values is None:
+            raise ValueError(f"{self.name} must give one value for each of the points that it is given")
+        return self._allowed(values).reshape(-1, points.shape[1])
+
+    def __call__(self, points: Array) -> Array:
+        """Values at points (dim, ...), with shape (components, ...)."""
+        flat = points.reshape(len(points), -1)
+        values = (
+            finite(self._unchecked(flat), self.name, lambda: flat) if flat.size else np.zeros((prod(self.shape), 0))
+        )
+        return values.reshape(len(values), *points.shape[1:])
+
+    def at(self, sites: Sites) -> Array:
+        """Values with shape (components, rows, points)."""
+        if self.local is None:
+            return self(sites.points)
+        values = self._allowed(self.local.at(sites))
+        return values.reshape(-1, *values.shape[-2:])
+
+    def on(self, frame: Frame) -> Array:
+        """Values on mapped cells, with the axes (cell, point, component)."""
+        return np.moveaxis(self.at(Sites(frame.cells, frame)), 0, -1)
+
+    @stage("data")
+    def moments(self, d: int, entities: Array, tests: int, quadrature: int | None = None) -> Array:
+        """∫ ξ^α f on d-dimensional entities for |α| <= tests, with shape (entities, monomials, components)."""
+        geometry, local = self.mesh._geometry(d), self.local
+        if not len(entities):
+            return np.zeros((0, monomials.count(d, tests), prod(self.shape)))
+        if self.constant is not None:
+            return calculus.moments(geometry, tests)[entities, :, None] * self.constant
+        if isinstance(local, Polynomial) and d == self.mesh.dim and local.mesh._topology is self.mesh._topology:
+            return self._allowed(local.moments(entities, tests))
+
+        def at(nodes: Nodes) -> Array:
+            return self.at(Sites.of_nodes(self.mesh, nodes)) if local else self(nodes.points)
+
+        if quadrature is None and local and local.degree is not None and not local.maps:
+            quadrature = local.degree + tests
+        if quadrature is not None:
+            return integrate(geometry, entities, at, tests, quadrature)
+        peaks = partial(self.peaks, d, entities) if self.values is None else None
+        found = settled(geometry, entities, at, tests, 2 * tests + 2, TOLERANCE, peaks=peaks)
+        return found.told(self.name, geometry.centroids[entities])
+
+    def peaks(self, d: int, entities: Array, sizes: Array, scale: float) -> Array:
+        """Whether a vertex or the centroid of each entity, where sources tend to sit, has more than the rule saw."""
+        mesh = self.mesh
+        corners, around = mesh._topology.closure(d, 0).take(entities), np.full(len(mesh.points), -1.0)
+        np.maximum.at(around, corners.values, np.repeat(sizes, corners.lengths))
+        vertices = np.flatnonzero(around >= 0)
+        try:
+            values = self._unchecked(np.vstack([mesh.points[vertices], mesh._geometry(d).centroids[entities]]).T.copy())
+        except Exception:  # no rule needs it there
+            return np.zeros(len(entities), dtype=bool)
+        values = np.nan_to_num(abs(values), posinf=0).max(axis=0)
+        high = values > 4 * np.maximum(np.r_[around[vertices], sizes], scale)
+        around[vertices] = high[: len(vertices)]
+        return high[len(vertices) :] | (np.add.reduceat(around[corners.values], corners.offsets[:-1]) > 0)
