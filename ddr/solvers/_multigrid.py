@@ -22,6 +22,8 @@ _SMOOTHER = {
     "pc_mg_galerkin": "pmat",
     "mg_levels_ksp_type": "chebyshev",
     "mg_levels_ksp_max_it": 2,
+    # Between processes, Gauss-Seidel has a few large eigenvalues, which the estimate misses by more than PETSc allows.
+    "mg_levels_ksp_chebyshev_esteig": "0,0.1,0,1.3",
     "mg_levels_pc_type": "sor",
     "mg_coarse_ksp_type": "preonly",
 }
