@@ -18,6 +18,7 @@ from ddr.mesh._size import BYTES_A_CORNER, check_room
 from ddr.mesh._soup import Soup, frozen
 from ddr.mesh._tiling import Tiling
 from ddr.mesh._transform._agglomerate import joined, partition
+from ddr.mesh._transform._bisect import bisect
 from ddr.mesh._transform._extrude import extrude
 from ddr.mesh._transform._refine import refine
 from ddr.mesh.formats import soup_from_meshio, soup_from_vtk, write_soup
@@ -195,8 +196,8 @@ class Mesh(Tiling):
         rest.regions = {name: members for name, members in rest.regions.items() if len(members)}
         return rest
 
-    def refined(self, cells: Any = None) -> "Mesh":
-        """Cut cells into smaller ones; their neighbours get hanging nodes.
+    def refined(self, cells: Any = None, *, conforming: bool = False) -> "Mesh":
+        """Cut cells into smaller ones; by default their neighbours get hanging nodes.
 
         Triangles and quadrilaterals give four of their kind, tetrahedra and parallelepipeds eight. Any other cell is
         cut by `dim` planes through its centroid, but a polygon that is not convex is cut into triangles.
@@ -205,6 +206,9 @@ class Mesh(Tiling):
         ----------
         cells : callable, str or array_like, optional
             As in `without`; all cells by default.
+        conforming : bool
+            For triangles or tetrahedra: halve the cells at their longest edges instead, and as many others as it takes
+            to leave no hanging node.
 
         Returns
         -------
@@ -213,10 +217,10 @@ class Mesh(Tiling):
         """
         self._whole("refined")
         marked = np.arange(self.num_cells) if cells is None else self._cells(cells)
-        more, corners = 2**self.dim - 1, self._corner_counts()
+        more, corners = 1 if conforming else 2**self.dim - 1, self._corner_counts()
         needed = BYTES_A_CORNER["refined"] * (corners.sum() + more * corners[marked].sum())
         check_room(self.num_cells + more * len(marked), needed)
-        return Mesh._from_soup(refine(self, marked)) if len(marked) else copy.copy(self)
+        return Mesh._from_soup((bisect if conforming else refine)(self, marked)) if len(marked) else copy.copy(self)
 
     def mapped(
         self,
