@@ -105,7 +105,8 @@ class Constrained:
             if length(image) <= _NULL * max(size_of_terms(self._apply, null), length(null) / 10):
                 raise SolverError(
                     "the matrix is singular to working precision, and the right side is not in its range: a null "
-                    f"vector is largest at unknown {self._free[abs(null).argmax()]}. Is a boundary condition missing?"
+                    f"vector is largest at unknown {self._free[abs(null).argmax()]}. A missing boundary "
+                    "condition does this, and so do cells or coefficients whose scales are too far apart"
                 )
             null -= self._inverse(image)
 
