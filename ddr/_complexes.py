@@ -1,11 +1,15 @@
 """The public complexes: the spaces, with the questions about them that take a solver."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from ddr._support.arrays import Array
 from ddr._support.errors import MeshError, integer, positive
 from ddr.mesh import Mesh
 from ddr.mesh._mesh import Where
+from ddr.operators._alike import alike
+from ddr.operators._construction import Operators
 from ddr.operators._ddr import DDRConstruction
 from ddr.operators._feec import FEECConstruction
 from ddr.operators._serendipity import SerendipityConstruction
@@ -193,8 +197,13 @@ class DDR(_Solved):
         default = stabilization is None or isinstance(stabilization, Invariant)
         self.stabilization: float = DEFAULT if default else positive("stabilization", stabilization)
         self.serendipity = bool(serendipity)
-        construction = SerendipityConstruction if serendipity and degree else DDRConstruction
-        super().__init__(construction(mesh, degree), self.stabilization, checked_quadrature(quadrature))
+        construction: Callable[[Mesh], Operators] = partial(DDRConstruction, degree=degree)
+        if thinned := serendipity and degree > 0:
+            construction = partial(SerendipityConstruction, degree=degree, invariant=default)
+        # The published product and fit depend on the metric, so they are alike only on congruent cells.
+        operators = None if default else alike(construction, mesh, congruent=True)
+        operators = operators or (alike(construction, mesh) if default or not thinned else None)
+        super().__init__(operators or construction(mesh), self.stabilization, checked_quadrature(quadrature))
 
 
 class FEEC(_Solved):
@@ -219,4 +228,5 @@ class FEEC(_Solved):
             raise MeshError(
                 f"FEEC needs simplices, but cell {vertices.argmax()} has {vertices.max()} vertices; DDR takes any cell"
             )
-        super().__init__(FEECConstruction(mesh, degree), 0.0, checked_quadrature(quadrature))
+        construction = partial(FEECConstruction, degree=degree)
+        super().__init__(alike(construction, mesh) or construction(mesh), 0.0, checked_quadrature(quadrature))

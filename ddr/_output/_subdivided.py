@@ -10,8 +10,7 @@ from ddr._support.arrays import Array, Ragged, Sparse
 from ddr._support.memory import available_bytes
 from ddr.mesh import CurvedMesh, Mesh
 from ddr.mesh._curved._vtk import TYPES, joined, lattice_numbers, node_order, upright
-from ddr.mesh._geometry import determinants
-from ddr.mesh._polygons import triangulate
+from ddr.mesh._polygons import determinants, triangulate
 from ddr.mesh._soup import Soup
 from ddr.mesh.formats._shapes import POLYHEDRON
 from ddr.mesh.formats._vtk_cells import named

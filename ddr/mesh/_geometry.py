@@ -7,7 +7,8 @@ import numpy as np
 
 from ddr._support.arrays import Array, Ragged, batches, ranges
 from ddr._support.errors import MeshError
-from ddr.mesh._polygons import area_vectors
+from ddr.mesh._frames import Frames, vertex_frames
+from ddr.mesh._polygons import area_vectors, determinants
 from ddr.mesh._topology import Topology
 
 _FLAT = 1e-14  # measure / extent^d below which an entity is flat to round-off
@@ -17,7 +18,8 @@ class Geometry:
     """The d-dimensional entities of a mesh.
 
     Each has coordinates xi, with x = centroid + axes @ xi, in which it is positively oriented and has the
-    identity as covariance. They depend on the entity alone, and keep slivers well conditioned.
+    identity as covariance. They depend on the entity alone, and keep slivers well conditioned. On a simplex or a
+    parallelepiped they follow its vertices, so that entities of one kind are the same in them.
 
     Attributes
     ----------
@@ -43,8 +45,8 @@ class Geometry:
             extents = np.maximum.reduceat(np.einsum("sij,sij->si", spokes, spokes).ravel(), d * self._starts) ** 0.5
             self._refuse(~(self.measures > _FLAT * extents**d))
             self.fullness = self.measures / extents**d
-        self._shares = self.simplex_measures / self.measures[owner]
-        self.shifts = np.add.reduceat(np.einsum("s,sij->sj", self._shares, spokes), self._starts) / (d + 1)
+        shares = self.simplex_measures / self.measures[owner]
+        self.shifts = np.add.reduceat(np.einsum("s,sij->sj", shares, spokes), self._starts) / (d + 1)
         self.centroids = self.anchors + self.shifts
 
     @cached_property
@@ -53,35 +55,61 @@ class Geometry:
             return self.measures * self.d
         return diameters(self.points, self._topology.closure(self.d, 0))
 
-    @cached_property
-    def _whitening(self) -> Array:
+    def _whitening(self, entities: Array) -> Array:
         """The Cholesky factor of the covariance along `tangents`."""
         if self.d < 2:
-            return np.ones((self.count, self.d, self.d)) * self.measures[:, None, None] / np.sqrt(12)
-        owner = self.simplices.owner
-        corners = self.points[self.simplices.values] - self.anchors[owner, None] - self.shifts[owner, None]
+            return np.ones((len(entities), self.d, self.d)) * self.measures[entities, None, None] / np.sqrt(12)
+        simplices = self.simplices.take(entities)
+        owner, rows = entities[simplices.owner], ranges(self._starts[entities], simplices.lengths)
+        corners = self.points[simplices.values] - self.anchors[owner, None] - self.shifts[owner, None]
         corners = corners @ self.tangents[owner]
         # The mean of y y^T on a simplex is (sum y_i y_i^T + sum y_i sum y_i^T) / ((d + 1)(d + 2)).
         corners = np.concatenate([corners, corners.sum(axis=1, keepdims=True)], axis=1)
-        covariances = np.add.reduceat(self._shares[:, None, None] * (corners.mT @ corners), self._starts)
-        self._refuse(~(determinants(covariances) > 0) | ~(covariances.diagonal(axis1=1, axis2=2) > 0).all(axis=1))
+        shares = self.simplex_measures[rows] / self.measures[owner]
+        covariances = np.add.reduceat(shares[:, None, None] * (corners.mT @ corners), simplices.offsets[:-1])
+        flat = ~(determinants(covariances) > 0) | ~(covariances.diagonal(axis1=1, axis2=2) > 0).all(axis=1)
+        if flat.any():
+            self._refuse(np.arange(self.count) == entities[flat.argmax()])
         return np.linalg.cholesky(covariances / ((self.d + 1) * (self.d + 2)))
 
     @cached_property
+    def _frames(self) -> tuple[Array, Array, Array, Array]:
+        d, dim = self.d, self.points.shape[1]
+        if d < 2:
+            kinds, axes = Frames(np.full(self.count, -1, dtype=np.int8), np.empty((self.count, dim, d)))
+        else:
+            kinds, axes = vertex_frames(self.points, self._topology, d, self.tangents if d < dim else None)
+        coaxes, jacobians = np.empty((self.count, d, dim)), np.empty(self.count)
+        for run in batches((kinds < 0) * self.simplices.lengths, 2**15, 1):
+            if kinds[run[0]] < 0:
+                basis, whitening = self.tangents[run], self._whitening(run)
+                axes[run] = basis @ whitening
+            else:
+                basis = self.tangents[run] if d < dim else np.eye(d)
+                whitening = basis.mT @ axes[run]
+            coaxes[run] = (np.linalg.inv(whitening) if d > 1 else 1 / whitening) @ basis.mT
+            jacobians[run] = determinants(whitening)
+        return kinds, axes, coaxes, jacobians
+
+    @property
+    def kinds(self) -> Array:
+        """Entities of one kind have their ascending vertices at the same xi. The kind -1 is like no other."""
+        return self._frames[0]
+
+    @property
     def axes(self) -> Array:
         """dx/dxi, with shape (count, dim, d)."""
-        return self.tangents @ self._whitening
+        return self._frames[1]
 
-    @cached_property
+    @property
     def coaxes(self) -> Array:
         """dxi/dx, with shape (count, d, dim)."""
-        inverses = np.linalg.inv(self._whitening) if self.d > 1 else 1 / self._whitening
-        return inverses @ self.tangents.mT
+        return self._frames[2]
 
-    @cached_property
+    @property
     def jacobians(self) -> Array:
         """The measure of a unit cube in xi."""
-        return self._whitening.diagonal(axis1=1, axis2=2).prod(axis=1)
+        return self._frames[3]
 
     @cached_property
     def normals(self) -> Array:
@@ -156,17 +184,6 @@ def diameters(points: Array, vertices: Ragged) -> Array:
         squares = np.einsum("eij,eij->ei", spokes, spokes)
         found[rows] = np.sqrt((squares[:, :, None] + squares[:, None] - 2 * spokes @ spokes.mT).max(axis=(1, 2)))
     return found
-
-
-def determinants(matrices: Array) -> Array:
-    """Determinants of a stack of matrices of size at most 3, several times faster than LAPACK's."""
-    m, size = np.moveaxis(matrices, (-2, -1), (0, 1)), matrices.shape[-1]
-    if size < 2:
-        return m[0, 0].copy() if size else np.ones(matrices.shape[:-2])
-    if size == 2:
-        return m[0, 0] * m[1, 1] - m[0, 1] * m[1, 0]
-    a, b, c = (m[0, i] * (m[1, i - 2] * m[2, i - 1] - m[1, i - 1] * m[2, i - 2]) for i in range(3))
-    return a + b + c
 
 
 def fans(loops: Ragged) -> Ragged:

@@ -299,6 +299,17 @@ class Mesh(Tiling):
         )
         return Mesh._from_soup(extrude(self, levels / levels[-1] * positive("height", height), ends))
 
+    def _few(self, cells: Array) -> tuple["Mesh", Array]:
+        """Some ascending cells alone, with their vertices in order and no names, and their polygons' numbers here."""
+        polygons = self._topology.closure(self.dim, 2).take(cells)
+        soup = Soup(self.dim, self.points, self._topology.polygons.take(polygons.values), polygons.owner).compact()
+        few = Mesh._from_soup(soup)
+        if self.dim == 2:
+            return few, cells
+        numbers = np.empty(few._topology.counts[2], dtype=np.int64)
+        numbers[few._topology.find_facets(soup.loops)] = polygons.values
+        return few, numbers
+
     def _submesh(self, cells: Array) -> "Mesh":
         """Some cells, with the vertices and cells in their old order. Every name stays, even if it is left empty."""
         return Mesh._from_soup(self._soup_of(cells))

@@ -178,3 +178,14 @@ def fill(points: Array, edges: Array, normal: Array) -> Array | None:
         for edge in ((a, b), (b, c), (c, a)):
             front ^= {edge if edge in front else edge[::-1]}
     return None if front else vertices[np.array(triangles)]
+
+
+def determinants(matrices: Array) -> Array:
+    """Determinants of a stack of matrices of size at most 3, several times faster than LAPACK's."""
+    m, size = np.moveaxis(matrices, (-2, -1), (0, 1)), matrices.shape[-1]
+    if size < 2:
+        return m[0, 0].copy() if size else np.ones(matrices.shape[:-2])
+    if size == 2:
+        return m[0, 0] * m[1, 1] - m[0, 1] * m[1, 0]
+    a, b, c = (m[0, i] * (m[1, i - 2] * m[2, i - 1] - m[1, i - 1] * m[2, i - 2]) for i in range(3))
+    return a + b + c

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +12,7 @@ from ddr._support.arrays import Array, Ragged, Sparse, batches, offsets_of
 from ddr._support.progress import stage
 from ddr._support.threads import each
 from ddr.operators import _blocks as blocks
+from ddr.operators._construction import Operators, selection
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +53,51 @@ def _gathered(operator: Sparse, entities: Array) -> tuple[Array, Array]:
     return operator.indices[positions], operator.data[positions, :, 0]
 
 
+class Restriction(NamedTuple):
+    """Some unknowns of the l-forms, or all, mapped into their own space, or if `derived` by d into the next."""
+
+    operators: Operators
+    l: int
+    derived: bool
+    dofs: Array | None = None
+    active: Array | None = None  # the others among those taken are mapped to zero
+
+    @property
+    def size(self) -> int:
+        return len(self.operators.layout(self.l) if self.dofs is None else self.dofs)
+
+    def numbers(self) -> Array | None:
+        """For each unknown, its place among those taken, or -1."""
+        if self.dofs is None:
+            return None
+        numbers = np.full(len(self.operators.layout(self.l)), -1, dtype=np.int32)
+        numbers[self.dofs] = np.where(True if self.active is None else self.active, np.arange(self.size), -1)
+        return numbers
+
+    def matrix(self) -> Sparse:
+        if self.derived and self.dofs is None:
+            return self.operators.derivative(self.l)
+        count = len(self.operators.layout(self.l))
+        chosen = selection(np.arange(count) if self.dofs is None else self.dofs, count)
+        if self.active is not None:
+            chosen.data *= self.active[chosen.indices]
+        return self.operators.derivative(self.l) @ chosen if self.derived else chosen
+
+
 class Bilinear:
     """A sum of terms. Applying it costs far less than its matrix, whose cell blocks are dense but of low rank."""
 
     def __init__(self, *terms: Term) -> None:
         self.terms = terms
         self.shape = (terms[0].test.shape[1], terms[0].trial.shape[1])
+
+    @property
+    def is_real(self) -> bool:
+        return not any(np.iscomplexobj(part) for term in self.terms for part in (term.middle, term.scale))
+
+    def through(self, restriction: Restriction) -> "Bilinear":
+        """`pulled` by a map that works cell by cell."""
+        return self.pulled(restriction.matrix())
 
     def __add__(self, other: "Bilinear") -> "Bilinear":
         return Bilinear(*self.terms, *other.terms)

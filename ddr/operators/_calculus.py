@@ -23,7 +23,10 @@ def moments(geometry: Geometry, degree: int) -> Array:
         elif degree < 2:  # ξ = 0 at the centroid
             found = np.outer(geometry.measures, np.arange(count) == 0)
         else:
-            found = integrate(geometry, np.arange(geometry.count), None, degree, degree)[:, :, 0]
+            labels = np.where(geometry.kinds < 0, -1 - np.arange(geometry.count), geometry.kinds)
+            _, models, kinds = np.unique(labels, True, True)
+            means = integrate(geometry, models, None, degree, degree)[:, :, 0] / geometry.measures[models, None]
+            found = means[kinds] * geometry.measures[:, None]
         _moments[geometry] = found
     return _moments[geometry][:, :count]
 

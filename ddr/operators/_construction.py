@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from ddr._support.arrays import Array, Ragged, Sparse, ranges
+from ddr._support.arrays import Array, Ragged, Sparse, offsets_of, ranges
 from ddr._support.memo import memo
 from ddr._support.memory import available_bytes
 from ddr._support.progress import stage
@@ -37,9 +37,9 @@ class Layout:
 
     def on(self, d: int, entities: Array) -> Ragged:
         """The unknowns of each of these d-dimensional entities."""
-        start, stop = np.searchsorted(self.dims, [d, d + 1])
-        first, last = (np.searchsorted(self.entities[start:stop], entities, side) for side in ("left", "right"))
-        return Ragged.from_lengths(last - first, ranges(start + first, last - first))
+        start, stop = np.searchsorted(self.dims, np.array([d, d + 1], dtype=self.dims.dtype))
+        counts = np.bincount(self.entities[start:stop], minlength=np.max(entities, initial=0) + 1)
+        return Ragged.from_lengths(counts[entities], ranges(start + offsets_of(counts)[entities], counts[entities]))
 
 
 def selection(rows: Array, count: int) -> Sparse:

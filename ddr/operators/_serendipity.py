@@ -6,10 +6,12 @@ from ddr._support.arrays import Array, Ragged, Sparse, batches
 from ddr._support.memo import memo
 from ddr._support.progress import stage
 from ddr.mesh import Mesh
+from ddr.mesh._geometry import Geometry
 from ddr.operators import _blocks as blocks
 from ddr.operators import _calculus as calculus
 from ddr.operators._construction import Layout, selection
 from ddr.operators._ddr import DDRConstruction
+from ddr.operators._stabilization import extensions, stretches
 from ddr.polynomials import _forms as forms
 from ddr.polynomials import _monomials as monomials
 
@@ -22,7 +24,10 @@ def count_planes(mesh: Mesh, d: int, enough: int) -> Array:
     topology, outer, inner = mesh._topology, mesh._geometry(d), mesh._geometry(d - 1)
     facets, vertices, found = topology.closure(d, d - 1), topology.closure(d, 0), np.zeros(outer.count, dtype=int)
     orientations = Ragged(facets.offsets, topology.incidence[d].data)
-    for entities in batches(facets.lengths * (vertices.lengths.max() + 1) + vertices.lengths, power=1):
+    found[outer.kinds >= 0] = np.minimum(facets.lengths, enough)[outer.kinds >= 0]  # all, of a simplex or a box
+    others = np.flatnonzero(outer.kinds < 0)
+    for run in batches((facets.lengths * (vertices.lengths.max() + 1) + vertices.lengths)[others], power=1):
+        entities = others[run]
         sides, signs = facets.table(entities), orientations.table(entities)
         if d == mesh.dim:
             normals = inner.normals[sides]
@@ -43,11 +48,25 @@ def count_planes(mesh: Mesh, d: int, enough: int) -> Array:
     return found
 
 
-class SerendipityConstruction:
-    """The full complex seen through an extension E: its potentials are P E, and its derivative is d E, truncated."""
+def _own_grams(outer: Geometry, entities: Array, inner: Geometry, facets: Ragged, k: int) -> tuple[Array, Array]:
+    """h (·,·)_g of 1-forms on each facet, and h² (·,·)_f of 2-forms, on the entity's image in its own coordinates."""
+    linear, h = outer.embedding(entities[facets.owner], inner, facets.values)[1], np.sqrt(12 * outer.d)  # as of a cube
+    extension, densities = extensions(linear, 1), stretches(linear) / inner.jacobians[facets.values]
+    metrics = h * densities[:, None, None] * (extension.mT @ extension)
+    scalar = h**2 * calculus.gram(outer, entities, k, k) / outer.jacobians[entities, None, None]
+    return forms.kron(calculus.gram(inner, facets.values, k, k), metrics), forms.kron(
+        scalar, np.eye(forms.size(outer.d, 2, 0))
+    )
 
-    def __init__(self, mesh: Mesh, degree: int) -> None:
-        self.mesh, self.degree, self._full = mesh, degree, DDRConstruction(mesh, degree)
+
+class SerendipityConstruction:
+    """The full complex seen through an extension E: its potentials are P E, and its derivative is d E, truncated.
+
+    E is a fit. If it is `invariant`, it measures in each entity's own coordinates, and so is free of the metric too.
+    """
+
+    def __init__(self, mesh: Mesh, degree: int, invariant: bool) -> None:
+        self.mesh, self.degree, self._full, self._invariant = mesh, degree, DDRConstruction(mesh, degree), invariant
         self.tests, self.potential_degree = self._full.tests, self._full.potential_degree
 
     @memo
@@ -92,8 +111,12 @@ class SerendipityConstruction:
         def build(entities: Array) -> Sparse:
             (facets, _), h = full.boundary(d, entities), outer.diameters[entities]
             traces = calculus.trace(outer, entities, inner, facets, 1, k)
-            sides = traces.mT @ calculus.l2_gram(inner, facets.values, 1, k, h[facets.owner])
-            inside = curl.T @ calculus.l2_gram(outer, entities, 2, k, h**2)
+            if self._invariant:
+                on_sides, within = _own_grams(outer, entities, inner, facets, k)
+            else:
+                on_sides = calculus.l2_gram(inner, facets.values, 1, k, h[facets.owner])
+                within = calculus.l2_gram(outer, entities, 2, k, h**2)
+            sides, inside = traces.mT @ on_sides, curl.T @ within
             moments = tests.matrix[:, tests.closed :].T @ calculus.pairing(outer, entities, 1, k, k)
             constraints = moments * ~dropped[entities, :, None]
             idle = np.eye(tests.koszul) * dropped[entities, None]  # the multipliers of the dropped moments vanish

@@ -36,15 +36,21 @@ class Stabilization(NamedTuple):
             scales = self.factor * self.means[owners] * inner.diameters[entities] ** codimension
             return scales[:, None, None] * (frames.mT @ frames)
         # 0.7 (k + 1)^(d - n) |T| s_g mean_g(K̄ Eδ · Eδ): E extends along g, and s_g is g's share by measure in ξ.
-        extension = _pseudo_inverse(forms.pull_back(linear, l))
-        densities = np.sqrt((forms.pull_back(linear, inner.d) ** 2).sum(axis=(1, 2))) / inner.jacobians[entities]
+        extension = extensions(linear, l)
+        densities = stretches(linear) / inner.jacobians[entities]
         totals = np.bincount(parts.owner, densities * inner.measures[entities])
         scales = self.factor / (self.degree + 1) ** codimension * densities / totals[parts.owner]
         return scales[:, None, None] * (extension.mT @ self.metrics[owners] @ extension)
 
 
-def _pseudo_inverse(rows: Array) -> Array:
-    """Of a stack of matrices with one or two independent rows."""
+def stretches(linear: Array) -> Array:
+    """The measure in ξ = b + linear ζ of a unit cube in ζ."""
+    return np.sqrt((forms.pull_back(linear, linear.shape[2]) ** 2).sum(axis=(1, 2)))
+
+
+def extensions(linear: Array, l: int) -> Array:
+    """From the components of an l-form in ζ to those in ξ, with no normal part: the pseudo-inverse of the trace."""
+    rows = forms.pull_back(linear, l)
     if rows.shape[1] == 1:
         return rows.mT / np.einsum("pij,pij->p", rows, rows)[:, None, None]
     # The dual basis of two vectors in space, by cross products: normal equations would square a sliver's condition.

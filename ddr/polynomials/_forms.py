@@ -123,6 +123,8 @@ def kron(scalar: Array, exterior: Array) -> Array:
     """Stacks of maps on monomials and on components, as maps on forms."""
     (a, b), (c, e) = scalar.shape[-2:], exterior.shape[-2:]
     product = np.empty((len(scalar), a, c, b, e), np.result_type(scalar, exterior))
-    for i, j in np.ndindex(c, e):
-        np.multiply(scalar, exterior[..., i, j, None, None], out=product[:, :, i, :, j])
+    step, exterior = max(64, 2**16 // max(1, a * b * c * e)), np.broadcast_to(exterior, (len(scalar), c, e))
+    for rows in (slice(start, start + step) for start in range(0, len(scalar), step)):  # in the cache
+        for i, j in np.ndindex(c, e):
+            np.multiply(scalar[rows], exterior[rows, i, j, None, None], out=product[rows, :, i, :, j])
     return product.reshape(len(scalar), a * c, b * e)

@@ -14,7 +14,7 @@ from ddr._support.memory import available_bytes
 from ddr._support.progress import log
 from ddr._support.ranks import Sharing
 from ddr.operators import _calculus as calculus
-from ddr.operators._bilinear import Bilinear
+from ddr.operators._bilinear import Bilinear, Restriction
 from ddr.operators._construction import selection
 from ddr.solvers import _petsc
 from ddr.solvers._direct._dissection import Dissection, dissection_of, elimination_order
@@ -164,8 +164,7 @@ class Hodge:
         """
         space, n = self.X.spaces[l], self.X.mesh.dim
         stiffness = self.product(l + 1) if l < n else None
-        terms = [term for form in (stiffness, mass) if form for term in form.terms]
-        real = not self.ranks.any(any(np.iscomplexobj(term.middle) or np.iscomplexobj(term.scale) for term in terms))
+        real = not self.ranks.any(not all(form.is_real for form in (stiffness, mass) if form))
         if self.solver in THROUGH_PETSC and not (definite or (real and self.solver == "mumps")):
             needs = "real weights" + " that are symmetric and not negative" * (self.solver == "petsc")
             raise ValueError(f"the solver {self.solver} needs {needs}; the direct solvers of one process take any")
@@ -177,8 +176,10 @@ class Hodge:
                 *self._dissection().cost(self.X._operators.layout(l).take(dofs)), (2 - real) * (2 - definite)
             )
         basis = selection(dofs, space.dim)
-        forms = [stiffness.pulled(self.d(l)[:, dofs])] if stiffness else []
-        form = reduce(add, forms + ([mass.pulled(basis)] if mass else []))
+        parts = ((stiffness, True), (mass, False))
+        form = reduce(
+            add, [one.through(Restriction(self.X._operators, l, derived, dofs)) for one, derived in parts if one]
+        )
         if self.solver in THROUGH_PETSC:  # for div the gauge is a tree, so the factor has linear cost
             name = ("grad", "curl", "div", "mass")[l]
             return Restricted(basis, _petsc.mumps(space._sharing().take(dofs), form.assemble(), name, spd=definite))

@@ -22,12 +22,12 @@ class Inverse:
         self._hodge, self._l, self._space = hodge, l, hodge.X.spaces[l]
         space, ranks, n = self._space, hodge.ranks, hodge.X.mesh.dim
         weights = [space._weight(mass, "mass"), *([hodge.weight(l + 1)] if l < n else [])]
-        massive, stiff = (abs(weight.grams).max(axis=(1, 2)) > 0 for weight in (weights[0], weights[-1]))
+        massive, stiff = weights[0].present, weights[-1].present
         if ranks.any(not (massive | stiff).all()):
             where = f" in cell {(massive | stiff).argmin()}" * (ranks.size == 1)
             raise ValueError(f"{'mass vanishes' if l == n else 'stiffness and mass both vanish'}{where}")
         self._mass = space._product(weights[0]) if ranks.any(massive.any()) else None
-        self._dtype = np.result_type(*ranks.gather(np.result_type(*(weight.grams for weight in weights))))
+        self._dtype = np.result_type(*ranks.gather(np.result_type(*(weight.dtype for weight in weights))))
         # The kernel is the closed forms that vanish wherever there is a mass.
         self._kernel = hodge.within(~massive) if ranks.any(not massive.all()) else None
         free, active = hodge.free(l) > 0, hodge.free(max(l - 1, 0)) > 0

@@ -5,6 +5,7 @@ import numpy as np
 from ddr._support.arrays import Array, Sparse
 from ddr._support.errors import integer
 from ddr._support.memo import memo
+from ddr.operators._bilinear import Restriction
 from ddr.operators._construction import Operators
 from ddr.spaces._cohomology import Cohomology
 from ddr.spaces._data import Data
@@ -72,7 +73,7 @@ class Complex:
         scipy.sparse.csr_array
         """
         images = self.spaces[integer("l", l, 0, self.mesh.dim - 1) + 1]
-        return images._product(images._weight(weight)).pulled(self._operators.derivative(l)).assemble()
+        return images._product(images._weight(weight)).through(Restriction(self._operators, l, derived=True)).assemble()
 
     def __repr__(self) -> str:
         dims = ", ".join(f"{space._name}={space.dim}" for space in self.spaces)

@@ -1,6 +1,7 @@
 """Discrete differential forms as scalars and vectors: their moments, loads, products and potentials."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,17 @@ from ddr._support.parts import note_part
 from ddr._support.ranks import Sharing
 from ddr.operators import _blocks as blocks
 from ddr.operators import _calculus as calculus
+from ddr.operators._alike import Alike
 from ddr.operators._bilinear import Bilinear
 from ddr.operators._construction import Operators, check_fits
 from ddr.operators._product import l2_product
-from ddr.operators._stabilization import Stabilization
+from ddr.operators._stabilization import Invariant, Stabilization
+from ddr.operators._tabulated import tabulated
 from ddr.polynomials import _forms as forms
 from ddr.polynomials import _monomials as monomials
 from ddr.spaces._data import Data, Piece, Shape
 from ddr.spaces._data._pieces import outward_normals
-from ddr.spaces._data._weights import Weight, integrated
+from ddr.spaces._data._weights import Weight
 from ddr.spaces._field import Field
 
 
@@ -143,8 +146,9 @@ class DiscreteForms:
 
     def _weight(self, weight: Data, name: str = "weight") -> Weight:
         check_fits(self._operators, self._l, self.mesh.dim, forms.size(self.mesh.dim, self._l, self._degree))
-        proxies = self._proxies(self.mesh.dim, np.arange(self.mesh.num_cells))
-        return integrated(self.mesh, weight, name, proxies, self._degree, self._quadrature)
+        return Weight(
+            self.mesh, weight, name, self.shape, partial(self._proxies, self.mesh.dim), self._degree, self._quadrature
+        )
 
     def _product(self, weight: Weight | None = None) -> Bilinear:
         """The product, not assembled."""
@@ -157,15 +161,37 @@ class DiscreteForms:
         return self._weighted_product(self._weight(1.0))
 
     def _weighted_product(self, weight: Weight) -> Bilinear:
-        return l2_product(self.mesh, self._l, self._degree, self._potential, weight.grams, self._stabilised(weight))
+        operators, n, l, degree = self._operators, self.mesh.dim, self._l, self._degree
 
-    def _stabilised(self, weight: Weight) -> Stabilization:
-        return Stabilization(self._stabilization, self._operators.degree, weight.means, weight.metrics)
+        def plain() -> Bilinear:
+            return l2_product(self.mesh, l, degree, self._potential, *self._stabilised(weight))
+
+        if not isinstance(operators, Alike) or not operators.has_few_models or not weight.is_constant_by_cell:
+            return plain()
+        geometry = operators.models.mesh._geometry(n)
+        models = np.arange(geometry.count)
+        scalar = calculus.gram(geometry, models, degree, degree) / geometry.measures[:, None, None]
+        if operators.congruent and weight.is_scalar:  # the models' own product, times the weight
+            frames = calculus.physical(geometry, models, l)
+            factors, units = weight.means[:, None], (geometry.measures[:, None, None] * (frames.mT @ frames))[None]
+        elif not operators.congruent and (isinstance(self._stabilization, Invariant) or not self._stabilization):
+            if (metrics := weight.definite_metrics()) is None:
+                return plain()
+            i, j = np.triu_indices(metrics.shape[1])  # the product is linear in the entries of the metric
+            factors, units = metrics[:, i, j], np.zeros((len(i), len(models), *metrics.shape[1:]))
+            units[np.arange(len(i)), :, i, j] = units[np.arange(len(i)), :, j, i] = 1
+        else:
+            return plain()
+        return tabulated(operators, l, degree, self._stabilization, factors, scalar, units, plain)
+
+    def _stabilised(self, weight: Weight) -> tuple[Array, Stabilization]:
+        grams, metrics = weight.blocks()
+        return grams, Stabilization(self._stabilization, self._operators.degree, weight.means, metrics)
 
     def _weighted_field(self, dofs: Array, weight: Weight) -> Field:
         """The L2 projection of the weight times the potential."""
         components = (self._potential(self.mesh.dim) @ dofs).reshape(self.mesh.num_cells, -1, 1)
-        return self._field(np.linalg.solve(self._weight(1.0).grams, weight.grams @ components), None)
+        return self._field(np.linalg.solve(self._weight(1.0).blocks()[0], weight.blocks()[0] @ components), None)
 
     def _field(self, components: Array, dofs: Array | None) -> Field:
         proxies = self._proxies(self.mesh.dim, np.arange(self.mesh.num_cells))

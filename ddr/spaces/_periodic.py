@@ -9,7 +9,7 @@ from scipy import sparse
 from ddr._support.arrays import Array, Ragged, Sparse
 from ddr._support.errors import number_array
 from ddr.mesh import Mesh
-from ddr.mesh._geometry import determinants
+from ddr.mesh._polygons import determinants
 from ddr.polynomials import _forms as forms
 from ddr.polynomials import _monomials as monomials
 from ddr.spaces._forms import DiscreteForms

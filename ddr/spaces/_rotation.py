@@ -66,6 +66,7 @@ class RotationSpace(Space):
 
     def _mass_blocks(self, weight: Weight) -> list[tuple[Array, Array, Array]]:
         """‖P_T θ‖² + σ Σ_E h_E ‖P_T θ - θ_E‖²_E, by batches of cells; by default h_E is |T| / ((k + 1) |∂T|)."""
+        grams = weight.blocks()[0]
 
         def build(batch: Cells) -> tuple[Array, Array, Array]:
             heights = batch.lengths
@@ -73,7 +74,7 @@ class RotationSpace(Space):
                 heights = (batch.geometry.measures[batch.cells] / heights.sum(axis=1) / (self._degree + 1))[:, None]
             gaps = batch.gaps(batch.potential, heights)
             scales = self._stabilization * weight.means[batch.cells, None, None]
-            values = batch.form.mT @ weight.grams[batch.cells] @ batch.form + gaps.mT @ (scales * gaps)
+            values = batch.form.mT @ grams[batch.cells] @ batch.form + gaps.mT @ (scales * gaps)
             return batch.cells, batch.dofs, values
 
         return self._operators.each_batch(build)

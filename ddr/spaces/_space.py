@@ -211,9 +211,7 @@ class Space(DiscreteForms):
     def cell_mass(self, weight: Data = 1.0) -> list[Array]:
         """For each cell, the dense block of `mass(weight)` on its `cell_dofs`."""
         dofs, found = self._closure_dofs(self.mesh.dim), self._weight(weight)
-        flat = cell_blocks(
-            self.mesh, self._l, self._degree, self._potential, found.grams, self._stabilised(found), dofs
-        )
+        flat = cell_blocks(self.mesh, self._l, self._degree, self._potential, *self._stabilised(found), dofs)
         return [flat[cell].reshape(size, size) for cell, size in enumerate(dofs.lengths)]
 
     def assemble(self, cell_blocks: Sequence[Any], trial: "Space | None" = None) -> Sparse:

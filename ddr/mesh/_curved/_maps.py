@@ -8,7 +8,7 @@ from ddr._support.arrays import Array
 from ddr._support.errors import MeshError
 from ddr._support.threads import each, spans
 from ddr.mesh._curved._corners import facet_numbers
-from ddr.mesh._geometry import determinants
+from ddr.mesh._polygons import determinants
 from ddr.mesh._search._boxes import BoxTree
 from ddr.mesh._soup import roundoff
 from ddr.mesh._tiling import Tiling

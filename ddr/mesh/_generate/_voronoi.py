@@ -10,7 +10,8 @@ from itertools import combinations
 import numpy as np
 
 from ddr._support.arrays import Array, Ragged
-from ddr.mesh._geometry import determinants, fans
+from ddr.mesh._geometry import fans
+from ddr.mesh._polygons import determinants
 from ddr.mesh._soup import Soup, sides
 
 

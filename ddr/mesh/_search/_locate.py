@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ddr._support.arrays import Array, Ragged, batches
-from ddr.mesh._geometry import Geometry, determinants
-from ddr.mesh._polygons import dot, triangulate, unit
+from ddr.mesh._geometry import Geometry
+from ddr.mesh._polygons import determinants, dot, triangulate, unit
 from ddr.mesh._search._boxes import BoxTree
 from ddr.mesh._soup import roundoff
 from ddr.mesh._topology import Topology

@@ -1,35 +1,19 @@
 """Weights of the L2 product: numbers, tensors and functions."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from math import isqrt
 
 import numpy as np
 
 from ddr._support.arrays import Array
 from ddr.mesh import Mesh
+from ddr.operators import _calculus as calculus
 from ddr.polynomials import _forms as forms
 from ddr.polynomials import _monomials as monomials
 from ddr.spaces._data._function import Data
 from ddr.spaces._data._pieces import Pieces, covered, on_cells
 from ddr.spaces._values._shapes import Shape
 from ddr.spaces._values._sites import Sites
-
-
-@dataclass(frozen=True, eq=False)
-class Weight:
-    """∫_T (weight u) · v on each cell's polynomials, and what the stabilisation takes of the weight."""
-
-    grams: Array
-    means: Array  # of the weight in each cell; of a tensor, of its eigenvalues
-    metrics: Array  # its integral on the forms dξ_I, or that of `means` for a tensor that is not definite
-    uniform: complex | None  # the weight, if it is one number
-
-    @property
-    def is_positive(self) -> bool:
-        """Whether it is real, symmetric and nowhere negative on average, so that Cholesky is worth trying."""
-        if np.iscomplexobj(self.grams) or (self.means < 0).any():
-            return False
-        skew = abs(self.grams - self.grams.mT).max(axis=(1, 2))
-        return bool((skew <= 1e-12 * abs(self.grams).max(axis=(1, 2))).all())
 
 
 def grams_of(moments: Array, d: int, tests: Array, p: int, trials: Array, q: int) -> Array:
@@ -54,24 +38,79 @@ def everywhere(mesh: Mesh, data: Data, shapes: list[Shape], name: str, real: boo
     return pieces
 
 
-def integrated(mesh: Mesh, weight: Data, name: str, proxies: Array, degree: int, quadrature: int | None) -> Weight:
-    """`proxies` (cells, values, components) takes the components of a form to the values that the weight acts on."""
-    dim, (_, values, components) = mesh.dim, proxies.shape
-    pieces, parts = everywhere(mesh, weight, [(), (dim, dim)] if values > 1 else [()], name, real=False), []
-    for _, cells, function in (piece for piece in pieces if len(piece.entities)):
-        moments, frames = function.moments(dim, cells, 2 * degree, quadrature), proxies[cells]
-        grams = grams_of(moments, dim, frames, degree, frames, degree)
-        means, metrics = moments[:, 0, 0], grams[:, :components, :components]
-        if function.shape:
-            tensors = moments[:, 0].reshape(-1, dim, dim)
-            means = np.trace(tensors, axis1=1, axis2=2) / dim
-            metrics = frames.mT @ _definite(tensors, means) @ frames
-        parts.append((cells, grams, means, metrics))
-    cells, *arrays = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
-    grams, means, metrics = arrays if len(parts) == 1 else (array[np.argsort(cells)] for array in arrays)
-    function = pieces[0].function
-    uniform = None if len(pieces) > 1 or function.constant is None or function.shape else function.constant[0].item()
-    return Weight(grams, means / mesh.cell_measures, metrics, uniform)
+class Weight:
+    """∫_T (weight u) · v on each cell's polynomials, and what the stabilisation takes of the weight.
+
+    `proxies(cells)` takes the components of a form to the values, of this `shape`, that the weight acts on.
+
+    Attributes
+    ----------
+    means : of the weight in each cell; of a tensor, of its eigenvalues.
+    uniform : the weight, if it is one number.
+    is_scalar, is_constant_by_cell : as they say.
+    present : whether it is other than zero in each cell.
+    is_positive : whether it is real, symmetric and nowhere negative on average, so that Cholesky is worth trying.
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        weight: Data,
+        name: str,
+        shape: Shape,
+        proxies: Callable[[Array], Array],
+        degree: int,
+        quadrature: int | None,
+    ) -> None:
+        pieces = everywhere(mesh, weight, [(), shape * 2] if shape else [()], name, real=False)
+        self._mesh, self._proxies, self._degree, first = mesh, proxies, degree, pieces[0].function
+        self.uniform = None if len(pieces) > 1 or first.constant is None or first.shape else first.constant[0].item()
+        functions = [piece.function for piece in pieces]
+        self.is_scalar = not any(f.shape for f in functions)
+        self.is_constant_by_cell = all(f.constant is not None or (f.local and f.local.degree == 0) for f in functions)
+        top = 0 if self.is_constant_by_cell else 2 * degree
+        self._parts = [(cells, f.moments(mesh.dim, cells, top, quadrature)) for _, cells, f in pieces if len(cells)]
+        self.dtype = np.result_type(*(moments for _, moments in self._parts))
+        self.means, self.present = np.empty(mesh.num_cells, self.dtype), np.empty(mesh.num_cells, bool)
+        self.is_positive = self.dtype.kind != "c"
+        for cells, moments in self._parts:
+            size, largest = isqrt(moments.shape[2]), abs(moments).max(axis=(1, 2))
+            tensors = moments.reshape(len(cells), -1, size, size)
+            self.means[cells] = np.trace(tensors[:, 0], axis1=1, axis2=2) / size / mesh.cell_measures[cells]
+            self.present[cells] = largest > 0
+            self.is_positive &= size == 1 or bool(
+                (abs(tensors - tensors.mT).max(axis=(1, 2, 3)) <= 1e-12 * largest).all()
+            )
+        self.is_positive &= bool((self.means.real >= 0).all())
+
+    def definite_metrics(self) -> Array | None:
+        """The metrics of `blocks`, if they are the weight's own everywhere."""
+        grams, metrics = self.blocks(0)
+        return (
+            metrics
+            if self.is_scalar or (abs(grams - metrics) <= 1e-14 * abs(metrics).max((1, 2), keepdims=True)).all()
+            else None
+        )
+
+    def blocks(self, degree: int | None = None) -> tuple[Array, Array]:
+        """The Gram matrices; and the metrics: the weight's integral on the forms dξ_I, or else its mean's."""
+        mesh, degree, parts = self._mesh, self._degree if degree is None else degree, []
+        for cells, moments in self._parts:
+            if self.is_constant_by_cell:
+                powers = calculus.moments(mesh._geometry(mesh.dim), 2 * degree)[cells] / mesh.cell_measures[cells, None]
+                moments = powers[:, :, None] * moments
+            frames = self._proxies(cells)
+            grams = grams_of(moments, mesh.dim, frames, degree, frames, degree)
+            metrics = grams[:, : frames.shape[2], : frames.shape[2]]
+            if moments.shape[2] > 1:
+                tensors = moments[:, 0].reshape(-1, mesh.dim, mesh.dim)
+                metrics = frames.mT @ _definite(tensors, self.means[cells] * mesh.cell_measures[cells]) @ frames
+            parts.append((grams, metrics))
+        if len(parts) == 1:
+            return parts[0]
+        order = np.argsort(np.concatenate([cells for cells, _ in self._parts]))
+        grams, metrics = (np.concatenate(arrays)[order] for arrays in zip(*parts, strict=True))
+        return grams, metrics
 
 
 def _definite(tensors: Array, means: Array) -> Array:
