@@ -10,7 +10,7 @@ from ddr.operators import _alike
 
 MESHES = {
     "graded boxes": lambda: box(4, grading=30),
-    "sheared boxes": lambda: box((5, 3, 3)).mapped(lambda p: (p[0] + p[2], p[1], -1e-3 * p[2])),
+    "sheared boxes": lambda: box((5, 3, 3)).mapped(lambda p: (p[0] + p[1], p[1], -1e-3 * p[2])),
     "tetrahedra": lambda: strategies.renumbered(simplex(2).mapped(lambda p: p + p[::-1] ** 2 / 5)),
     "triangles": lambda: simplex(5, 2),
     "squares": lambda: strategies.renumbered(box(10, 2)),
