@@ -71,11 +71,13 @@ def settled(
     tolerance: float,
     degree: int | None = None,
     peaked: Array | None = None,
+    noise: float = 0.0,
 ) -> Settled:
     """`integrals(positions in cells, degree of the rule)` for all positions, at a degree where a sample has settled.
 
     The sample has the largest cells and some spread over the mesh. The rule is raised further on the cells that are
-    `peaked`, or whose integrals changed much more than the sample's on the way.
+    `peaked`, or whose integrals changed much more than the sample's on the way. Nothing is asked below the
+    `noise` of the integrals.
     """
 
     def on(rows: Array, degree: int) -> Array:
@@ -87,7 +89,7 @@ def settled(
         return Settled(on(everywhere, degree), np.zeros(len(cells)))
     degree, first, scatter = least, on(everywhere, least), np.sin(1e3 * everywhere)
     sample = np.unique([np.argsort(-key)[:_SAMPLE] for key in (maps.measures[cells] * (1 + 1e-6 * scatter), scatter)])
-    coarse, allowed = first[sample], tolerance * largest(first).max()
+    coarse, allowed = first[sample], max(tolerance * largest(first).max(), noise)
     while True:
         fine, degree = integrals(sample, degree + 2), degree + 2
         done, coarse = largest(fine - coarse) <= allowed, fine

@@ -98,7 +98,14 @@ def _null_rules(d: int, degree: int) -> Array:
 
 
 def _common_rule(
-    geometry: Geometry, entities: Array, integrand: Integrand, tests: int, least: int, tolerance: float, ranks: Ranks
+    geometry: Geometry,
+    entities: Array,
+    integrand: Integrand,
+    tests: int,
+    least: int,
+    tolerance: float,
+    noise: float,
+    ranks: Ranks,
 ) -> tuple[int, Array, float]:
     """The degree at which most of a few telling entities have settled, the positions of those, and the data's size.
 
@@ -117,7 +124,10 @@ def _common_rule(
     for key in (geometry.diameters[entities] * (1 + 1e-3 * scatter), sizes * (1 + 1e-3 * scatter), scatter):
         best = np.argpartition(-key, _SAMPLE)[:_SAMPLE] if len(key) > _SAMPLE else np.arange(len(key))
         chosen.append(best[key[best] >= np.sort(np.concatenate(ranks.gather(key[best])))[-_SAMPLE:][0]])
-    sample, scale = np.unique(np.concatenate(chosen)), ranks.sum(sizes.sum()) / ranks.sum(len(sizes))
+    sample, scale = (
+        np.unique(np.concatenate(chosen)),
+        max(ranks.sum(sizes.sum()) / ranks.sum(len(sizes)), noise / tolerance),
+    )
 
     degree = common = least | (geometry.d == 1)  # Gauss rules have odd degrees
     coarse, smooth, total, patience = means(entities[sample], tests, degree), sample[:0], ranks.sum(len(sample)), 3
@@ -141,16 +151,18 @@ def settled(
     tolerance: float,
     *,
     peaks: Callable[[Array, float], Array] | None = None,
+    noise: float = 0.0,
     ranks: Ranks = _ALONE,
 ) -> Settled:
     """Moments against the monomials up to `tests`.
 
     An entity is rough if its values are much further from a polynomial than on the entities that settled, or if
-    `peaks`, which gets the mean size on each entity and that of the data, finds it so.
+    `peaks`, which gets the mean size on each entity and that of the data, finds it so. Nothing is asked below the
+    `noise` of the values.
     """
     if geometry.d == 0:
         return Settled(integrate(geometry, entities, integrand, tests, 0), np.zeros(len(entities)))
-    degree, smooth, scale = _common_rule(geometry, entities, integrand, tests, least, tolerance, ranks)
+    degree, smooth, scale = _common_rule(geometry, entities, integrand, tests, least, tolerance, noise, ranks)
 
     def measured(nodes: Nodes) -> tuple[Array, Array]:
         values = integrand(nodes)

@@ -40,7 +40,9 @@ def test_copies_equal_originals(kind, mesh, monkeypatch):
 
     for l, (V, W) in enumerate(zip(X.spaces, Y.spaces, strict=True)):
         u = random.normal(size=V.dim)
-        assert close(V.field(u).cell_means(), W.field(u).cell_means()) and V.norm(u) == pytest.approx(W.norm(u), rel=1e-11)
+        assert close(V.field(u).cell_means(), W.field(u).cell_means()) and V.norm(u) == pytest.approx(
+            W.norm(u), rel=1e-11
+        )
         for weight in [2j, random.uniform(1, 2, mesh.num_cells), *[np.eye(mesh.dim) + 0.3] * len(V.shape)]:
             assert close(V.mass(weight), W.mass(weight))
             assert l == 0 or close(X.stiffness(l - 1, weight), Y.stiffness(l - 1, weight))

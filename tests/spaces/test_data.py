@@ -47,6 +47,16 @@ def test_data_that_never_settles_gets_a_warning_that_says_where():
         V.load(lambda p: 1 / ((p[0] - 1) ** 2 + p[1] ** 2))
 
 
+def test_data_that_is_all_round_off_is_taken_in_silence():
+    def nothing(p):
+        return np.sin(7 * p[0]) ** 2 + np.cos(7 * p[0]) ** 2 - 1
+
+    V = ddr.DDR(ddr.mesh.box(2, 2), 1).H1
+    assert abs(V.load(nothing)).max() < 1e-15 and abs(V.boundary_load(nothing, "top")).max() < 1e-15
+    data = {"force": lambda p: (nothing(p), 0), "velocity": {"top": lambda p: (nothing(p), 0)}}
+    assert ddr.schemes.hdg(V.mesh, **data).velocity.norm() < 1e-15
+
+
 def test_a_jump_inside_cells_is_integrated_closely_and_in_silence():
     V = ddr.DDR(ddr.mesh.box(8, 2), 0).L2
     disc = V.load(lambda p: 1.0 * (np.hypot(*(p - 0.5)) < 0.3)) @ V.interpolate(1)

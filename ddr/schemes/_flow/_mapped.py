@@ -45,7 +45,15 @@ def load(mesh: Mesh, maps: Maps, force: Data, k: int, axes: Array | None) -> tup
             sizes = abs(function.on(in_cells(maps, cells, 2)[0])).max(axis=(1, 2))
             peaked = None if function.values else function.peaks(d, cells, sizes, sizes.mean())
             rule = partial(integrals, cells, function)
-            found = settled(maps, cells, rule, top + maps.degree + 1, TOLERANCE, peaked=peaked)
+            found = settled(
+                maps,
+                cells,
+                rule,
+                top + maps.degree + 1,
+                TOLERANCE,
+                peaked=peaked,
+                noise=function.noise(d, cells) * maps.measures[cells].max(),
+            )
             loads[cells] = found.told(function.name, mesh.centroids[cells])
     return loads[:, : -mesh.dim], loads[:, -mesh.dim :]
 
@@ -105,7 +113,8 @@ class Walls:
             return (maps.cell.facet.basis(eta, self._degree).T * weights) @ values
 
         areas, cells = self._areas(facets), sides // maps.facets.shape[1]
-        found = settled(maps, cells, integrals, 2 * self._degree + maps.degree, TOLERANCE, quadrature)
+        noise = function.noise(self._mesh.dim - 1, np.flatnonzero(np.isin(maps.facet_of, facets)))
+        found = settled(maps, cells, integrals, 2 * self._degree + maps.degree, TOLERANCE, quadrature, noise=noise)
         moments = found.told(function.name, maps.centre.points[cells, 0])
         moments[:, :, -1 if function.shape else 0 :] *= areas[:, None, None]
         return moments

@@ -214,8 +214,26 @@ class Function:
         if quadrature is not None:
             return integrate(geometry, entities, at, tests, quadrature)
         peaks = partial(self.peaks, d, entities) if self.values is None else None
-        found = settled(geometry, entities, at, tests, 2 * tests + 2, TOLERANCE, peaks=peaks)
+        found = settled(
+            geometry, entities, at, tests, 2 * tests + 2, TOLERANCE, peaks=peaks, noise=self.noise(d, entities)
+        )
         return found.told(self.name, geometry.centroids[entities])
+
+    def noise(self, d: int, entities: Array) -> float:
+        """A bound on the round-off in the values, which is all there is of a formula that cancels to zero.
+
+        It is what is left of second differences over steps so short that a smooth function has none.
+        """
+        if self.values is not None or self.constant is not None:
+            return 0.0
+        simplices, weights = self.mesh._geometry(d).simplices, np.sqrt([[2, 3, 5, 7], [11, 3, 2, 5]])[:, : d + 1]
+        corners = self.mesh.points[
+            simplices.values[simplices.offsets[np.resize(entities[:: 1 + len(entities) // 64], 64)]]
+        ]
+        start, end = np.einsum("wv,evi->wie", weights / weights.sum(axis=1, keepdims=True), corners)
+        shares = np.linspace(0, 1, 64) + 1e-9 * np.arange(3)[:, None]
+        values = self(start[:, None] + shares * (end - start)[:, None])
+        return float(10 * abs(np.diff(values, 2, axis=1)).max())
 
     def peaks(self, d: int, entities: Array, sizes: Array, scale: float) -> Array:
         """Whether a vertex or the centroid of each entity, where sources tend to sit, has more than the rule saw."""
