@@ -53,6 +53,7 @@ class Operators(Protocol):
 
     mesh: Mesh
     degree: int
+    family: str  # as saved files name it
 
     def tests(self, l: int, d: int) -> forms.Basis: ...
     def potential_degree(self, l: int) -> int: ...

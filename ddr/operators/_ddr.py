@@ -14,6 +14,8 @@ from ddr.polynomials import _forms as forms
 class DDRConstruction(Construction):
     """Moments against the trimmed spaces, and potentials by integration by parts."""
 
+    family = "DDR"
+
     def tests(self, l: int, d: int) -> forms.Basis:
         return forms.split_basis(d, d - l, self.degree, self.degree, self.degree)
 

@@ -14,6 +14,8 @@ from ddr.polynomials import _forms as forms
 class FEECConstruction(Construction):
     """Moments against P_{k+l-d} Λ^{d-l}; the potential is the finite element function itself."""
 
+    family = "FEEC"
+
     def tests(self, l: int, d: int) -> forms.Basis:
         degree = self.degree + l - d
         return forms.split_basis(d, d - l, degree + 1, degree, self.degree)

@@ -15,6 +15,7 @@ from ddr.mesh._whole import Whole, same_cells
 from ddr.spaces._data._function import Data, located, values_of
 from ddr.spaces._data._given import given
 from ddr.spaces._data._pieces import named, outward_normals
+from ddr.spaces._origin import Origin
 from ddr.spaces._values import _algebra as algebra
 from ddr.spaces._values._computed import Computed
 from ddr.spaces._values._integrals import OnFacets, cell_integrals, facet_integrals
@@ -63,6 +64,8 @@ class Field:
     dofs : ndarray or None
         The unknowns that it comes from.
     """
+
+    _origin: Origin | None = None  # of `dofs`
 
     def __init__(self, mesh: Mesh, shape: Shape, degree: int, coefficients: Array, dofs: Array | None = None) -> None:
         self._hold(Polynomial(mesh, shape, degree, coefficients), dofs)

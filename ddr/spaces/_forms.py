@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
+from weakref import ref
 
 import numpy as np
 from scipy import sparse
@@ -26,6 +27,7 @@ from ddr.spaces._data import Data, Piece, Shape
 from ddr.spaces._data._pieces import outward_normals
 from ddr.spaces._data._weights import Weight
 from ddr.spaces._field import Field
+from ddr.spaces._origin import Origin
 
 
 class DiscreteForms:
@@ -196,4 +198,6 @@ class DiscreteForms:
     def _field(self, components: Array, dofs: Array | None) -> Field:
         proxies = self._proxies(self.mesh.dim, np.arange(self.mesh.num_cells))
         coefficients = components.reshape(len(proxies), -1, proxies.shape[2]) @ proxies.mT
-        return Field(self.mesh, self.shape, self._degree, coefficients, dofs)
+        field = Field(self.mesh, self.shape, self._degree, coefficients, dofs)
+        field._origin = Origin(self._operators.family, self._operators.degree, self._name, ref(self))
+        return field
