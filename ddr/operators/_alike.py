@@ -48,7 +48,7 @@ class Alike:
 
     def __init__(self, whole: Operators, models: Operators, kinds: Array, facets: Array, congruent: bool) -> None:
         self._whole, self.models, self._kinds, self.congruent = whole, models, kinds, congruent
-        self.mesh, self.degree, self._facets = whole.mesh, whole.degree, facets
+        self.mesh, self.degree, self.family, self._facets = whole.mesh, whole.degree, whole.family, facets
 
     def tests(self, l: int, d: int) -> forms.Basis:
         return self._whole.tests(l, d)

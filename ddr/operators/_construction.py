@@ -77,6 +77,8 @@ def check_fits(operators: Operators, l: int, d: int, height: int) -> None:
 class Construction(ABC):
     """A complex whose unknowns are the moments ∫_f ω ∧ μ on each entity f."""
 
+    family: str
+
     def __init__(self, mesh: Mesh, degree: int) -> None:
         self.mesh, self.degree = mesh, degree
 

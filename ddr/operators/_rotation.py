@@ -22,7 +22,7 @@ class Enriched:
     """The operators of a complex's 1-forms, renumbered: an edge has its moments of θ · t, then those of θ · n."""
 
     def __init__(self, plain: Operators) -> None:
-        self.plain, self.mesh, self.degree = plain, plain.mesh, plain.degree
+        self.plain, self.mesh, self.degree, self.family = plain, plain.mesh, plain.degree, plain.family
         self.tests, self.potential_degree = plain.tests, plain.potential_degree
         layout, count = plain.layout(1), self.mesh._topology.counts[1]
         self.edge_dofs = np.arange(2 * count * (self.degree + 1)).reshape(count, 2, -1)

@@ -65,6 +65,8 @@ class SerendipityConstruction:
     E is a fit. If it is `invariant`, it measures in each entity's own coordinates, and so is free of the metric too.
     """
 
+    family = "serendipity"
+
     def __init__(self, mesh: Mesh, degree: int, invariant: bool) -> None:
         self.mesh, self.degree, self._full, self._invariant = mesh, degree, DDRConstruction(mesh, degree), invariant
         self.tests, self.potential_degree = self._full.tests, self._full.potential_degree

@@ -257,9 +257,10 @@ class Field:
         return f"Field(shape={self.shape}, degree={self.degree}, cells={self.mesh.num_cells})"
 
 
-def field_of(values: Values, dofs: Array | None = None) -> Field:
+def field_of(values: Values, dofs: Array | None = None, origin: Origin | None = None) -> Field:
     field = Field.__new__(Field)
     field._hold(values, dofs)
+    field._origin = origin
     return field
 
 

@@ -11,6 +11,7 @@ from ddr.solvers._condensation import Blocks
 from ddr.spaces._data import Data, on_cells, on_facets
 from ddr.spaces._data._pieces import means
 from ddr.spaces._field import Field, field_of
+from ddr.spaces._origin import Origin
 from ddr.spaces._values._polynomial import Polynomial
 
 
@@ -89,5 +90,5 @@ class FaceBased:
             slopes[c.cells] = c.gradient @ u[c.dofs]
         spin = slopes - slopes.mT
         curl = spin[:, [0], [1]] if mesh.dim == 2 else spin[:, [1, 2, 0], [2, 0, 1]]
-        velocity = field_of(Polynomial.affine(mesh, u[: mesh.num_cells], slopes), u.ravel())
+        velocity = field_of(Polynomial.affine(mesh, u[: mesh.num_cells], slopes), u.ravel(), Origin("means"))
         return velocity, Field(mesh, () if mesh.dim == 2 else (3,), 0, curl[:, None])

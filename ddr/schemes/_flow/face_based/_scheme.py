@@ -19,7 +19,9 @@ from ddr.solvers._picard import picard
 from ddr.solvers._saddle import Saddle
 from ddr.spaces._data import Data, on_cells
 from ddr.spaces._data._pieces import means
-from ddr.spaces._field import Field
+from ddr.spaces._field import field_of
+from ddr.spaces._origin import Origin
+from ddr.spaces._values._polynomial import Polynomial
 
 _GAIN = 1e-4  # of the linear solve within a Picard iteration, which itself gains less than a digit
 
@@ -81,7 +83,8 @@ class _System:
         if self._convection:
             self._linearise(u)
         p = p - self._boundary.components.means(p, V.volumes)
-        (velocity, vorticity), pressure = V.fields(u), Field(V.mesh, (), 0, p[:, None, None], p)
+        velocity, vorticity = V.fields(u)
+        pressure = field_of(Polynomial(V.mesh, (), 0, p[:, None, None]), p, Origin("means"))
         return Flow(
             velocity=velocity,
             pressure=pressure,
