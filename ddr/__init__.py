@@ -4,7 +4,7 @@ from ddr import mesh, schemes, solvers
 from ddr._complexes import DDR, FEEC
 from ddr._convergence import Convergence, convergence
 from ddr._distribute import distribute
-from ddr._output import TimeSeries, write_vtu
+from ddr._output import TimeSeries, load, save, write_vtu
 from ddr._support.errors import MeshError, SolverError
 from ddr.mesh import Mesh, read_mesh
 from ddr.spaces import Field, Space, apply
@@ -23,8 +23,10 @@ __all__ = [
     "apply",
     "convergence",
     "distribute",
+    "load",
     "mesh",
     "read_mesh",
+    "save",
     "schemes",
     "solvers",
     "write_vtu",
