@@ -125,7 +125,7 @@ def convergence(
     solves = [(k, *pair) for k in listed for pair in named[k]]
     for k, label, mesh in track(solves, label="meshes"):
         found, part = _checked(solve(mesh, k), f"on mesh {label} at degree {k}"), mesh._topology.part
-        row: Row = {"mesh": label, "degree": k, "cells": int(part.whole.counts[-1]), "h": float(part.ranks.max(mesh.h))}
+        row: Row = {"mesh": label, "degree": k, "cells": part.num_cells, "h": float(part.ranks.max(mesh.h))}
         row |= {name: value for name, value in found.items() if name in _NOT_ERRORS}
         before = rows[-1] if rows and rows[-1]["degree"] == k else {}
         for name in (name for name in found if name not in _NOT_ERRORS):

@@ -26,7 +26,7 @@ def _options(arguments: argparse.Namespace) -> dict[str, Any]:
     if arguments.verbose:
         logging.basicConfig(format="%(message)s")
         logging.getLogger("ddr").setLevel(logging.INFO)
-    options = {name: getattr(arguments, name) for name in ("scheme", "case", "serendipity", "solver", "dim")}
+    options = {name: getattr(arguments, name) for name in ("scheme", "case", "serendipity", "solver", "dim", "refine")}
     return options | {"settings": dict(setting.split("=", 1) for setting in arguments.set)}
 
 

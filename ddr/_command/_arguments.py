@@ -23,6 +23,9 @@ def _problem_options(parser: argparse.ArgumentParser, many: str | None) -> None:
     parser.add_argument("problem", metavar="PROBLEM", help=", ".join(PROBLEMS))
     parser.add_argument("--mesh", nargs=many, required=bool(many), help=_MESH_HELP)
     parser.add_argument(
+        "--refine", type=int, default=0, metavar="N", help="refine the mesh N times (under mpiexec, part by part)"
+    )
+    parser.add_argument(
         "-k", "--degree", type=int, nargs=many, metavar="K", help="the degree (default 1, or 0 if it must)"
     )
     parser.add_argument("--serendipity", action="store_true", help="use the reduced complex")

@@ -61,7 +61,9 @@ class Job:
         settings: Mapping[str, Any] | None = None,
         solver: str | None = None,
         dim: int | None = None,
+        refine: int = 0,
     ) -> None:
+        self._refine = integer("--refine", refine, 0)
         with stage("case"):
             self.scheme = chosen = _scheme(problem, scheme)
         case = next(iter(chosen.cases)) if case is None else case
@@ -98,23 +100,33 @@ class Job:
     @stage("mesh")
     def meshes(self, sources: Sequence[Mesh | str]) -> list[Mesh]:
         """Of files or FAMILY:N. A mistake in the last shows before the first is built."""
-        dim, meshes = self._dim or self.case.dims[0], []
+        dim = self._dim or self.case.dims[0]
         for source in sources:
             self._data_in(foreseen(source, dim, self.scheme.read) or dim)
-        for source in sources:
-            meshes.append(mesh := mesh_for(source, dim, self.case.bounds, self.scheme.read))
-            self._data_in(mesh.dim)
-        return meshes
+        return [self._mesh(source, dim) for source in sources]
+
+    def _mesh(self, source: Mesh | str, dim: int) -> Mesh:
+        """Named for the case and refined. Of several processes, only the first has the whole of it, before that."""
+
+        @stage("mesh")
+        def whole() -> Mesh:
+            mesh = mesh_for(source, dim, self.case.bounds, self.scheme.read)
+            return self.scheme.named(mesh, self._data_in(mesh.dim))
+
+        mesh = distribute(whole) if launched() > 1 else whole()
+        for _ in range(self._refine):
+            mesh = mesh.refined()
+        return mesh
 
     def solve(self, mesh: Mesh, degree: int) -> Report:
+        """On one of `meshes`."""
         data = self._data_in(mesh.dim)
-        mesh = distribute(self.scheme.named(mesh, data)) if launched() > 1 else self.scheme.named(mesh, data)
-        release_heap()  # of the whole mesh and its making
+        release_heap()  # of the mesh's making
         with counting() as iterations:
             request = Request(self._problem, mesh, degree, self._serendipity, data, self._values, self._solver)
             report = self.scheme.run(request)
         part = report.mesh._topology.part
-        whole: dict[str, Any] = {"cells": part.whole.counts[-1], "h": float(part.ranks.max(report.mesh.h))}
+        whole: dict[str, Any] = {"cells": part.num_cells, "h": float(part.ranks.max(report.mesh.h))}
         return replace(report, degree=degree, linear_iterations=iterations or None, **whole)
 
 

@@ -8,8 +8,11 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from ddr._support.ranks import Ranks
 
+_FAREWELL = 0  # the tag of a process's last message
 _GRACE = 2.0  # seconds that a failed process waits to hear of the others
 
 
@@ -32,35 +35,39 @@ def extra(module: str) -> Any:
 class _Watchful(Ranks):
     """Ranks that fail rather than wait for a process that has ended, which no hook for exceptions sees.
 
-    A process that ends tells the next one. That is harmless unless the next then starts a collective call.
+    A process that ends tells the next one how many calls it made. That is harmless unless the next makes more.
     """
 
     def __init__(self, comm: Any) -> None:
         super().__init__(comm)
         self._mpi = MPI = extra("mpi4py.MPI")
         self._previous, self._present = (self.rank - 1) % self.size, True
-        self._farewell = comm.Irecv([None, MPI.BYTE], self._previous)
+        self._calls, self._its_calls = np.zeros(1, np.int64), np.zeros(1, np.int64)
+        self._farewell = comm.Irecv(self._its_calls, self._previous, _FAREWELL)
         atexit.register(self._leave)
         MPI.COMM_SELF.Set_attr(MPI.Comm.Create_keyval(delete_fn=self._leave), None)  # a call of MPI.Finalize deletes it
 
     def _leave(self, *_: object) -> None:
         if self._present:
             self._present = False
-            self.comm.Isend([None, self._mpi.BYTE], (self.rank + 1) % self.size).Free()
+            self.comm.Isend(self._calls, (self.rank + 1) % self.size, _FAREWELL).Free()
             if self._farewell:
-                self._farewell.Free()
+                self._farewell.Cancel()
+                self._farewell.Wait()
 
-    def _meet(self) -> None:
-        if not self._farewell or self._mpi.Request.Waitany([self._farewell, self.comm.Ibarrier()]) == 0:
-            raise RuntimeError(f"process {self._previous} has ended, but every process must take part in this call")
+    def _enter(self, together: bool) -> None:
+        self._calls += 1
+        if together:
+            self._wait([self.comm.Ibarrier()])
 
-    def gather(self, value: Any) -> list[Any]:
-        self._meet()
-        return super().gather(value)
-
-    def swap(self, values: Sequence[Any]) -> list[Any]:
-        self._meet()
-        return super().swap(values)
+    def _wait(self, requests: Sequence[Any]) -> None:
+        for request in requests:
+            while request:
+                if not self._farewell and self._its_calls[0] < self._calls[0]:
+                    raise RuntimeError(
+                        f"process {self._previous} has ended, but every process must take part in this call"
+                    )
+                self._mpi.Request.Waitany([self._farewell, request])
 
 
 @cache

@@ -11,6 +11,7 @@ from ddr._support.arrays import Array
 from ddr._support.errors import integer, positive
 from ddr.mesh._facets import Where as Where
 from ddr.mesh._mend._repair import repair
+from ddr.mesh._part import join
 from ddr.mesh._pointwise import moved
 from ddr.mesh._show._info import describe
 from ddr.mesh._show._plot import plot
@@ -21,6 +22,7 @@ from ddr.mesh._transform._agglomerate import joined, partition
 from ddr.mesh._transform._bisect import bisect
 from ddr.mesh._transform._extrude import extrude
 from ddr.mesh._transform._refine import refine
+from ddr.mesh._transform._refine_part import refined_share
 from ddr.mesh.formats import soup_from_meshio, soup_from_vtk, write_soup
 
 
@@ -201,6 +203,7 @@ class Mesh(Tiling):
 
         Triangles and quadrilaterals give four of their kind, tetrahedra and parallelepipeds eight. Any other cell is
         cut by `dim` planes through its centroid, but a polygon that is not convex is cut into triangles.
+        On a distributed mesh every process must call it, and gets its part of the refined whole.
 
         Parameters
         ----------
@@ -215,11 +218,15 @@ class Mesh(Tiling):
         Mesh
             With the same names.
         """
-        self._whole("refined")
+        if conforming:
+            self._whole("conforming refinement")
         marked = np.arange(self.num_cells) if cells is None else self._cells(cells)
         more, corners = 1 if conforming else 2**self.dim - 1, self._corner_counts()
         needed = BYTES_A_CORNER["refined"] * (corners.sum() + more * corners[marked].sum())
         check_room(self.num_cells + more * len(marked), needed)
+        if self._topology.shared:
+            join(part := Mesh.__new__(Mesh), refined_share(self, marked), self._topology.shared.ranks)
+            return part
         return Mesh._from_soup((bisect if conforming else refine)(self, marked)) if len(marked) else copy.copy(self)
 
     def mapped(

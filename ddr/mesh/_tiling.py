@@ -1,6 +1,7 @@
 """Connected cells with their geometry and names: all that can be asked of a mesh without making another."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property
 from typing import Any, Self
 
@@ -62,9 +63,9 @@ class Tiling:
         soup.check_data()
         return soup
 
-    def _soup_of(self, cells: Array) -> Soup:
-        """Some of the cells as loops."""
-        soup, topology = self._soup(), self._topology
+    def _soup_of(self, cells: Array, whole: Soup | None = None) -> Soup:
+        """Some of the cells as loops; `whole` is `_soup()`, if it is at hand."""
+        soup, topology = copy(whole) if whole else self._soup(), self._topology
         facets = topology.within(self.dim, cells, self.dim - 1)
         soup.boundaries = {name: soup.boundaries[name].take(np.isin(f, facets)) for name, f in self.boundaries.items()}
         soup.walls = soup.walls.take(np.isin(self._walls, facets))
@@ -144,13 +145,17 @@ class Tiling:
         return np.unique(chosen).astype(np.int64)
 
     def _passing(self, test: Callable[[Array], Any], centroids: Array, what: str) -> Array:
-        """The rows that pass a user's test. On a distributed mesh, it sees the centroids of all the processes."""
+        """The rows that pass a user's test. On a distributed mesh, the first process tests the centroids of all."""
         ranks = self._topology.part.ranks
-        parts = ranks.gather(centroids)
-        if not len(chosen := passing(test, np.concatenate(parts), what)):
-            raise ValueError(f"{what} holds at no centroid")
-        chosen -= sum(map(len, parts[: ranks.rank]))
-        return chosen[(chosen >= 0) & (chosen < len(centroids))]
+        parts = ranks.collect(centroids)
+
+        def tested() -> list[Array]:
+            if not len(chosen := passing(test, np.concatenate(parts), what)):
+                raise ValueError(f"{what} holds at no centroid")
+            starts = np.cumsum([0, *map(len, parts[:-1])])
+            return list(map(np.subtract, np.split(chosen, np.searchsorted(chosen, starts[1:])), starts))
+
+        return ranks.scatter(ranks.on_first(tested))
 
     def _whole(self, method: str, advice: str = "call it on the whole mesh, before ddr.distribute") -> None:
         if self._topology.shared:

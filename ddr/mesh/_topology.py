@@ -21,26 +21,25 @@ class Part:
 
     Attributes
     ----------
-    whole : the topology of the whole mesh.
-    ids : for each dimension, the index there of each local entity.
+    num_cells : those of the whole mesh.
     """
 
     def __init__(self, topology: "Topology") -> None:
-        self.ranks, self.whole, self._local = Ranks(), topology, topology
-        self.ids: list[Any] = [slice(None)] * (topology.dim + 1)
+        self.ranks, self._local, self.num_cells = Ranks(), topology, topology.counts[-1]
+
+    @property
+    def cells(self) -> Array:
+        """The number in the whole mesh of each local cell, ascending."""
+        return np.arange(self.num_cells)
 
     def sharing(self, d: int) -> Sharing:
-        return Sharing.everywhere(self.ranks, self._local.counts[d])
+        return Sharing(self.ranks, self._local.counts[d])
 
     def within(self, d: int, entities: Array, e: int) -> Array:
         """The local e-dimensional entities in the closure of the d-dimensional ones that any process gives."""
         reached = np.zeros(self._local.counts[e], dtype=bool)
         reached[self._local.within(d, entities, e)] = True
         return np.flatnonzero(self.sharing(e).summed(reached))
-
-    def in_whole(self, d: int, entities: Array) -> Array:
-        """The entities that the processes give, by their indices in the whole mesh, one process after the other."""
-        return np.concatenate(self.ranks.gather(np.arange(self.whole.counts[d])[self.ids[d]][entities]))
 
 
 class Topology:

@@ -55,7 +55,7 @@ def multigrid(
         sharing = Sharing.concatenate([sharing, X.H1._sharing().take(higher)])
         lowest, active = np.pad(lowest, (0, len(higher))), np.pad(active, (0, len(higher)), constant_values=True)
         derivative.resize(derivative.shape[0], len(active))
-    keep, size = sparse.diags_array(1.0 * active), part.ranks.sum(mesh.measure) / part.whole.counts[-1]
+    keep, size = sparse.diags_array(1.0 * active), part.ranks.sum(mesh.measure) / part.num_cells
     form = stiffness.pulled(derivative.tocsr())
     mass = mass.pulled((basis @ keep).tocsr()) if mass else None
     local = (form + mass if mass else form).assemble()

@@ -51,8 +51,7 @@ class Numbering:
         release_heap()  # the temporaries of assembly would otherwise stay under the copies made here
         sharing, rows = self.sharing, self._rows(local, self)
         if sharing.ranks.size > 1:
-            theirs = [c[sharing.owners[c] == rank] for rank, c in enumerate(sharing.common)]
-            received = sharing.ranks.swap([(self.numbers[c], rows[c]) for c in theirs])
+            received = sharing.to_owners(lambda c: (self.numbers[c], rows[c]))
             targets = np.concatenate([numbers for numbers, _ in received]) - self.start
             extra_rows = sparse.vstack([part for _, part in received], format="coo")
             added = sparse.csr_array(

@@ -7,6 +7,7 @@ import numpy as np
 from ddr._support.arrays import Array, Ragged, Sparse
 from ddr._support.memo import memo
 from ddr._support.progress import stage
+from ddr._support.ranks import Sharing
 from ddr.mesh import Mesh
 from ddr.operators._construction import Operators
 from ddr.operators._lifting import lifted
@@ -21,32 +22,34 @@ class Elimination(NamedTuple):
 
 
 class Cohomology:
-    """The lowest-order complex, less the closure of the `essential` facets, which are numbered in the whole mesh.
+    """The lowest-order complex, less the closure of the `essential` facets that any process gives.
 
     At level 0 the elimination grows a spanning forest; at level 1 it finds the edges off it that faces determine,
     and so on. Every degree has this cohomology, because the higher moments cancel in pairs on each entity.
+    On a distributed mesh all processes must ask each question, and each gets the answer for its own entities.
     """
 
     def __init__(self, mesh: Mesh, essential: Array) -> None:
-        self._topology, self._ids, self._essential = mesh._topology.part.whole, mesh._topology.part.ids, essential
+        self._topology, self._part, self._essential = mesh._topology, mesh._topology.part, essential
 
+    @memo
     def betti(self, l: int) -> int:
         if l == self._topology.dim:
-            return int(self._candidates(l).sum())
+            return self._part.ranks.sum(int(self._candidates(l).sum()))
         return self._eliminated(l).cocycles.shape[1]
 
     def cocycles(self, l: int) -> Array:
         """Lowest-order closed forms that span the cohomology, for l below the dimension."""
-        return self._eliminated(l).cocycles[self._ids[l]]
+        return self._eliminated(l).cocycles
 
     def gauge(self, operators: Operators, l: int) -> Array:
         """Unknowns that span a complement of the kernel of d, among those off the essential boundary."""
         layout = operators.layout(l)
         kept = layout.closed.copy()
         lowest = np.flatnonzero(kept & (layout.dims == l))
-        kept[lowest] = self._eliminated(l).columns[self._ids[l]]
+        kept[lowest] = self._eliminated(l).columns
         for d in range(l + 1, self._topology.dim):
-            kept[layout.on(d, np.flatnonzero(~self._free(d)[self._ids[d]])).values] = False
+            kept[layout.on(d, np.flatnonzero(~self._free(d))).values] = False
         return np.flatnonzero(kept)
 
     def generators(self, operators: Operators, l: int) -> Array:
@@ -55,12 +58,13 @@ class Cohomology:
             return np.zeros((len(operators.layout(l)), 0))
         if l < self._topology.dim:
             return lifted(operators, l, self.cocycles(l))
-        units = np.arange(self._topology.counts[l])[self._ids[l], None] == np.flatnonzero(self._candidates(l))
-        return lifted(operators, l, units.astype(float))
+        cells, units = np.flatnonzero(self._candidates(l)), np.zeros((self._topology.counts[l], self.betti(l)))
+        units[cells, self._part.ranks.before(len(cells)) + np.arange(len(cells))] = 1
+        return lifted(operators, l, units)
 
     def _free(self, d: int) -> Array:
         free = np.ones(self._topology.counts[d], dtype=bool)
-        free[self._topology.within(self._topology.dim - 1, self._essential, d)] = False
+        free[self._part.within(self._topology.dim - 1, self._essential, d)] = False
         return free
 
     def _candidates(self, l: int) -> Array:
@@ -70,54 +74,73 @@ class Cohomology:
     @memo
     @stage("topology")
     def _eliminated(self, l: int) -> Elimination:
-        return eliminate(self._topology.incidence[l + 1], self._candidates(l))
+        return eliminate(self._topology.incidence[l + 1], self._candidates(l), *map(self._part.sharing, (l + 1, l)))
 
 
-def eliminate(incidence: Sparse, candidates: Array) -> Elimination:
+def eliminate(incidence: Sparse, candidates: Array, of_rows: Sharing, of_columns: Sharing) -> Elimination:
     """Solve incidence @ z = 0 for z on the candidate columns.
 
     A row with one unknown entry determines it. When none is left, an entry becomes a parameter and the sweep goes
-    on. The rows that were not used then say which parameters are truly free.
+    on. The rows that were not used then say which parameters are truly free. Processes sweep in step, each through
+    the rows that it owns, and tell their neighbours what they have determined.
     """
-    matrix = incidence.copy()
-    matrix.data *= candidates[matrix.indices]
+    matrix, ranks = incidence.copy(), of_rows.ranks
+    matrix.data *= candidates[matrix.indices] & of_rows.owned.repeat(np.diff(matrix.indptr))
     matrix.eliminate_zeros()
-    entries, transposed = Ragged(matrix.indptr, matrix.indices), matrix.tocsc()
-    users, unknown, pending = Ragged(transposed.indptr, transposed.indices), candidates.copy(), entries.lengths.copy()
-    pivots, solved = np.zeros(matrix.shape[0], dtype=bool), candidates.copy()
-    parameters: list[int] = []
-    ready, sweeps = np.flatnonzero(pending == 1), []
-    while True:
-        if len(ready):
-            touched = entries.take(ready).values
-            columns, first = np.unique(touched[unknown[touched]], return_index=True)
-            pivots[ready[first]] = True
-            if parameters:
-                sweeps.append((ready[first], columns))
-        elif unknown.any():
-            columns = np.array([unknown.argmax()])
-            parameters.append(columns[0])
-        else:
-            break
-        unknown[columns] = False
-        rows, counts = np.unique(users.take(columns).values, return_counts=True)
-        pending[rows] -= counts
-        ready = rows[pending[rows] == 1]
-
+    pivots, parameters, sweeps = _swept(matrix, candidates, of_columns)
     cocycles = np.zeros((matrix.shape[1], len(parameters)))
-    cocycles[parameters, np.arange(len(parameters))] = 1
-    signs = Ragged(matrix.indptr, matrix.data)
+    cocycles[parameters[parameters >= 0], np.flatnonzero(parameters >= 0)] = 1
+    entries, signs = Ragged(matrix.indptr, matrix.indices), Ragged(matrix.indptr, matrix.data)
     for rows, columns in sweeps:
         used, values = entries.take(rows), signs.take(rows).values
         sums = np.add.reduceat(values[:, None] * cocycles[used.values], used.offsets[:-1])
         cocycles[columns] = -sums * values[used.values == columns[used.owner], None]
-    free, defects = np.array(parameters, dtype=int), matrix @ cocycles
+        for _, theirs, found in of_columns.announce(columns, cocycles[columns]):
+            cocycles[theirs] = found
+    defects = matrix @ cocycles
     rows = np.flatnonzero(defects.any(axis=1))
     defects = defects[rows]
-    while defects.size and abs(defects).max() > 1e-8:  # Gaussian elimination, with complete pivoting
-        row, column = np.unravel_index(abs(defects).argmax(), defects.shape)
-        factors, rest = defects[row] / defects[row, column], np.arange(len(free)) != column
+    while max(sizes := ranks.gather(abs(defects).max(initial=0))) > 1e-8:  # Gaussian elimination, complete pivoting
+        row = abs(defects).max(axis=1).argmax() if ranks.rank == np.argmax(sizes) else None
+        defect = ranks.gather(None if row is None else defects[row])[np.argmax(sizes)]
+        column = abs(defect).argmax()
+        factors, rest = defect / defect[column], np.arange(len(parameters)) != column
         cocycles, defects = ((table - np.outer(table[:, column], factors))[:, rest] for table in (cocycles, defects))
-        pivots[rows[row]], free = True, free[rest]
-    solved[free] = False
-    return Elimination(pivots, solved, cocycles)
+        parameters = parameters[rest]
+        if row is not None:
+            pivots[rows[row]] = True
+    solved = candidates.copy()
+    solved[parameters[parameters >= 0]] = False
+    return Elimination(of_rows.summed(pivots), solved, cocycles)
+
+
+def _swept(matrix: Sparse, candidates: Array, sharing: Sharing) -> tuple[Array, Array, list[tuple[Array, Array]]]:
+    """The rows used; the column of each parameter, or -1 if it is not here; the sweeps that follow the first one."""
+    entries, transposed, ranks = Ragged(matrix.indptr, matrix.indices), matrix.tocsc(), sharing.ranks
+    users, unknown, pending = Ragged(transposed.indptr, transposed.indices), candidates.copy(), entries.lengths.copy()
+    pivots, ready = np.zeros(matrix.shape[0], dtype=bool), np.flatnonzero(pending == 1)
+    parameters: list[int] = []
+    sweeps: list[tuple[Array, Array]] = []
+    while True:
+        if sweeping := ranks.any(len(ready)):
+            touched = entries.take(ready).values
+            columns, first = np.unique(touched[unknown[touched]], return_index=True)
+        elif any(left := ranks.gather(unknown.any())):
+            columns = first = np.array([unknown.argmax()])[: int(ranks.rank == np.argmax(left))]
+        else:
+            return pivots, np.array(parameters, dtype=int), sweeps
+        won, settled = np.ones(len(columns), dtype=bool), columns
+        for rank, theirs, _ in sharing.announce(columns, won):
+            settled = np.union1d(settled, theirs)
+            if rank < ranks.rank:  # of the processes that determine a column at once, the lowest does
+                won &= ~np.isin(columns, theirs)
+        if sweeping:
+            pivots[ready[first[won]]] = True
+            if parameters:
+                sweeps.append((ready[first[won]], columns[won]))
+        else:
+            parameters.append(settled[0] if len(settled) else -1)
+        unknown[settled] = False
+        rows, counts = np.unique(users.take(settled).values, return_counts=True)
+        pending[rows] -= counts
+        ready = rows[pending[rows] == 1]

@@ -81,8 +81,10 @@ class Complex:
         return f"{type(self).__name__}(degree={self.degree}{thinned}, cells={self.mesh.num_cells}, {dims})"
 
     def _cohomology(self, essential: Array) -> Cohomology:
-        return self._cohomology_of(self.mesh._topology.part.in_whole(self.mesh.dim - 1, essential).tobytes())
+        key = np.asarray(essential, dtype=np.int64).tobytes()
+        # All processes must find it kept, or none.
+        return self._cohomology_of(key, *self.mesh._topology.part.ranks.gather(hash(key)))
 
     @memo
-    def _cohomology_of(self, essential: bytes) -> Cohomology:
+    def _cohomology_of(self, essential: bytes, *_: int) -> Cohomology:
         return Cohomology(self.mesh, np.frombuffer(essential, dtype=np.int64))

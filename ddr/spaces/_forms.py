@@ -83,12 +83,11 @@ class DiscreteForms:
     @memo
     def _sharing(self) -> Sharing:
         part, layout = self.mesh._topology.part, self._operators.layout(self._l)
-        on_entities = [part.sharing(d).common for d in range(self.mesh.dim + 1)]
-        common = [
-            [layout.on(d, entities).values for d, entities in enumerate(lists)]
-            for lists in zip(*on_entities, strict=True)
-        ]
-        return Sharing(part.ranks, self.dim, list(map(np.concatenate, common)))
+
+        def on(d: int) -> tuple[Sharing, Any]:
+            return part.sharing(d), lambda entities: layout.on(d, entities).values
+
+        return Sharing.union(self.dim, map(on, range(self.mesh.dim + 1)))
 
     def _dofs_on(self, facets: Array) -> Array:
         topology, layout, n = self.mesh._topology, self._operators.layout(self._l), self.mesh.dim

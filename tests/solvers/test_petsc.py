@@ -25,7 +25,7 @@ ENVIRONMENT = {
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     "OMPI_MCA_mpi_yield_when_idle": "1",
     "OMP_NUM_THREADS": "1",
-    "PYTHONPATH": str(Path(__file__).parents[1]),
+    "PYTHONPATH": os.pathsep.join(map(str, Path(__file__).parents[1:3])),
 }
 
 
@@ -121,7 +121,7 @@ ddr.schemes.stokes(X, lambda p: (np.where(p.min(axis=0) > 0.9, np.nan, 1), 0, 0)
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        (["-c", ONE_BAD_CORNER], "ValueError: force is not finite"),
+        (["-c", ONE_BAD_CORNER], ": force is not finite"),
         (["-m", "ddr", "solve", "stokes", "--mesh", "missing.ele"], "no such file"),
         (["-m", "ddr", "solve", "stokes", "--solver", "superlu"], "runs on one process"),
         (
@@ -245,3 +245,109 @@ def test_inverse_gives_the_serial_answer_in_bounded_iterations(ranks):
     assert done.returncode == 0, done.stderr
     counts = json.loads(done.stdout)
     assert all(fine <= 1.5 * coarse + 3 for coarse, fine in counts), counts
+
+
+SOURCES = """
+import ddr, gc, pytest, sys, weakref
+from ddr._support.mpi import world
+first, made = world().rank == 0, []
+def make():
+    made.append(weakref.ref((mesh := ddr.mesh.voronoi(6, 2))._topology))
+    return mesh
+parts = [ddr.distribute(make), ddr.distribute(make() if first else None), ddr.distribute(sys.argv[1])]
+assert len(made) == 2 * first
+parts.append(ddr.distribute(make()))
+gc.collect()
+assert not any(whole() for whole in made)
+for part in parts:
+    assert (part.centroids == parts[0].centroids).all() and world().sum(part.num_cells) == 36 > part.num_cells
+    assert world().sum(part.facets.measures[part.facets.on()].sum()) == pytest.approx(4)
+for bad, message in [("missing.vtu", "no such file"), (None, "got NoneType"), (ddr.mesh.box(3 + first), "differ")]:
+    with pytest.raises(ValueError, match=message):
+        ddr.distribute(bad)
+"""
+
+
+def test_only_the_first_rank_needs_the_whole_mesh_and_none_keeps_it(tmp_path):
+    ddr.mesh.voronoi(6, 2).write(tmp_path / "mesh.vtu")
+    done = launch(3, "-c", SOURCES, "mesh.vtu", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+
+
+REFINED = """
+import ddr, numpy as np
+from ddr._support.mpi import world
+from ddr.mesh import box, hexagonal, simplex, voronoi
+from ddr.mesh._whole import Whole
+from fields import *
+
+def cracked():
+    grid = box(4, 2)
+    cells = grid._topology.polygons.values.reshape(-1, 4)
+    slit = (grid.points[cells, 1] == 0.5) & (grid.points[cells, 0] < 0.7) & (grid.centroids[:, 1:] > 0.5)
+    points = np.vstack([grid.points, grid.points[twins := np.unique(cells[slit])]])
+    return ddr.Mesh(points, np.where(slit, len(grid.points) + np.searchsorted(twins, cells), cells), merge=False)
+
+def measures(mesh):
+    part, sizes, X = mesh._topology.part, mesh.facets.measures, ddr.DDR(mesh, 0)
+    local = [part.sharing(d).owned.sum() for d in range(mesh.dim + 1)]
+    local += [sizes[mesh.facets.on(name)].sum() for name in ("boundary", "low")]
+    local += [mesh.cell_measures[mesh.regions["near"]].sum(), mesh.cell_measures**2 @ mesh.cell_data["tag"]]
+    np.testing.assert_allclose(mesh.point_data["place"], mesh.points, atol=1e-14)
+    patches = Whole(mesh).count_patches(mesh.facets.on())
+    return [*part.ranks.sum(np.array(local)), *X.betti, len(Whole(mesh).first_cells), patches]
+
+def answers(mesh, solver):
+    X = ddr.DDR(mesh, 0)
+    flow = ddr.schemes.stokes(X, (z * x, z * y * y, x * x), pressure={"left": y}, circulation=(-y, x, 0), solver=solver)
+    magnet = ddr.schemes.magnetostatics(X, (0, 0, 1), {"near": 100, ...: 1}, flux=(x, y, z), solver=solver)
+    with X.inverse(1, 1, {"near": 1, ...: 0}, "left", solver) as inverse:
+        u = inverse.solve(X.Hcurl.load({"near": (y, z, x)}))
+    return [flow.velocity.norm(), flow.pressure.norm(), magnet.energy, magnet.potential.norm(), X.Hcurl.norm(u)]
+
+holed = [cut(box(3)) for cut in (ring, hollow, apart)]
+for whole in [*holed, simplex(2), voronoi(2), hexagonal(4), simplex(6, 2).agglomerated(10), cracked()]:
+    solvers = ["petsc", "mumps"][: 1 + (whole is holed[0])] * (whole in holed)
+    whole = whole.with_regions(near=lambda p: p[1] < 0.4).with_boundaries(low=lambda p: p[1] < 0.3)
+    whole.cell_data["tag"], whole.point_data["place"] = np.arange(whole.num_cells), whole.points
+    part = ddr.distribute(whole)
+    for cells in (None, "near" if solvers else None):
+        part, whole = part.refined(cells), whole.refined(cells)
+        np.testing.assert_allclose(measures(part), measures(whole), rtol=1e-10)
+        for solver in solvers * (cells is None):
+            np.testing.assert_allclose(answers(part, solver), answers(whole, None), rtol=1e-7)
+"""
+
+
+def test_refined_parts_make_the_refined_whole():
+    done = launch(3, "-c", REFINED)
+    assert done.returncode == 0, done.stderr
+
+
+def test_the_command_refines_on_all_ranks():
+    direct = run("stokes", ddr.mesh.voronoi(3, 2).refined().refined(), 1)
+    summary = solved(2, "stokes --mesh voronoi:3 --dim 2 --refine 2")
+    assert summary["errors"] == pytest.approx(direct.errors, rel=1e-7)
+    assert (summary["cells"], summary["dims"]) == (144, direct.dims)
+
+
+SPONGES = """
+import ddr, numpy as np
+random = np.random.default_rng(0)
+for dim, n in [(2, 8), (3, 4), (3, 5)]:
+    whole = ddr.mesh.box(n, dim).without(random.random(n**dim) < 0.35)
+    part = ddr.distribute(whole)
+    for essential in ((), "hole", "boundary"):
+        one, all = (ddr.DDR(mesh, 0)._cohomology(mesh.facets.on(essential)) for mesh in (whole, part))
+        assert [one.betti(l) for l in range(dim + 1)] == [all.betti(l) for l in range(dim + 1)]
+        for l in range(dim):
+            assert not (part._topology.incidence[l + 1] @ all.cocycles(l)).round(9).any()
+            sharing = part._topology.part.sharing(l)
+            gauge = sharing.ranks.sum((all._eliminated(l).columns & sharing.owned).sum())
+            assert gauge == one._eliminated(l).columns.sum()
+"""
+
+
+def test_the_cohomology_of_sponges_is_found_in_parts():
+    done = launch(4, "-c", SPONGES)
+    assert done.returncode == 0, done.stderr

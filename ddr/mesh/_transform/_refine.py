@@ -77,7 +77,7 @@ def _planes(mesh: Tiling, marked: Array) -> tuple[Array, Array]:
     owner, directions = walls.owner, facets.normals[walls.values]
     areas = directions * facets.measures[walls.values, None]
     for cut in range(dim):
-        best = np.lexsort([dot(areas, areas), owner])[walls.offsets[1:] - 1]
+        best = np.lexsort([dot(areas, areas) * _tie_breaker(directions), owner])[walls.offsets[1:] - 1]
         normals[:, cut], across = directions[best], unit(areas[best])[owner]
         areas -= dot(areas, across)[:, None] * across
     corners = _corners(mesh, marked)
@@ -87,6 +87,11 @@ def _planes(mesh: Tiling, marked: Array) -> tuple[Array, Array]:
         middles = (mesh.points[corners.table(rows)] + np.roll(mesh.points[corners.table(rows)], 1, axis=1)) / 2
         origins[rows, :2], normals[rows, :2] = middles[:, :2], (middles[:, 2:] - middles[:, :2])[..., ::-1] * [1, -1]
     return origins, unit(normals)
+
+
+def _tie_breaker(directions: Array) -> Array:
+    """Factors near 1. Round-off or numbering would decide otherwise, and they differ between a mesh and its parts."""
+    return 1 + 1e-6 * (directions @ np.sqrt([0.02, 0.13, 0.71][: directions.shape[-1]])) ** 2
 
 
 def _other_planes(mesh: Tiling, cells: Array, attempt: int) -> tuple[Array, Array]:
@@ -121,7 +126,10 @@ def _simplex_planes(corners: Array) -> tuple[Array, Array]:
     if dim == 3:
         orders = np.array([[0, 1, 2, 3], [0, 2, 3, 1], [0, 3, 1, 2]])
         diagonals = np.array([1, -1, -1, 1]) @ corners[:, orders]
-        corners = corners[np.arange(len(corners))[:, None], orders[dot(diagonals, diagonals).argmin(axis=1)]]
+        corners = corners[
+            np.arange(len(corners))[:, None],
+            orders[(dot(diagonals, diagonals) * _tie_breaker(unit(diagonals))).argmin(axis=1)],
+        ]
     gradients = np.linalg.inv(corners[:, 1:] - corners[:, :1]).mT
     gradients = np.concatenate([-gradients.sum(axis=1, keepdims=True), gradients], axis=1)
     sums = np.eye(6, dim + 1)
