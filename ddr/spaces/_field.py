@@ -17,6 +17,7 @@ from ddr.spaces._data._given import given
 from ddr.spaces._data._pieces import named, outward_normals
 from ddr.spaces._origin import Origin
 from ddr.spaces._values import _algebra as algebra
+from ddr.spaces._values._arrays import AT_EACH_POINT, transpose
 from ddr.spaces._values._computed import Computed
 from ddr.spaces._values._integrals import OnFacets, cell_integrals, facet_integrals
 from ddr.spaces._values._picture import plotted
@@ -38,8 +39,10 @@ def _binary(function: Callable[[Values, Values], Values], adds: bool = False) ->
     """An operator, and its reflection. A number that is added goes to each component."""
 
     def operand(field: "Field", other: Data) -> Values:
-        spread = adds and isinstance(other, Number) and field.shape
-        return algebra.constant(field.mesh, np.full(field.shape, other)) if spread else _operand(field.mesh, other)
+        values = _operand(field.mesh, other)
+        if adds and field.shape and (isinstance(other, Number) or getattr(other, "is_number", False)):
+            return algebra.multiply(values, algebra.constant(field.mesh, np.ones(field.shape)))
+        return values
 
     return (
         lambda self, other: field_of(function(self._values, operand(self, other))),
@@ -51,8 +54,9 @@ class Field:
     """A scalar, vector or tensor in each cell. Spaces and schemes make fields, which are polynomials there.
 
     A field is a function of points, so it also serves as data. `+`, `-`, `*`, `/`, `**`, `abs`, indexing and NumPy's
-    functions act on its values, component by component, and give fields; the other operand may be any data. `a @ b`
-    sums over the last axis of a and the first of b.
+    ufuncs act on its values, component by component, and give fields; the other operand may be any data. `a @ b` sums
+    over the last axis of a and the first of b. NumPy's `dot`, `outer`, `trace`, `angle` and `linalg.norm` act at each
+    point.
 
     Attributes
     ----------
@@ -128,6 +132,22 @@ class Field:
             first = inputs[0] is self
             return getattr(self, f"__{'' if first else 'r'}{name}__")(inputs[first])
         return self._linear(np.conj) if function is np.conj else apply(function, *inputs)
+
+    def __array_function__(self, function: Any, _: Any, inputs: Any, options: Any) -> Any:
+        if function in (np.shape, np.ndim):
+            return self.shape if function is np.shape else len(self.shape)
+        count, rule = AT_EACH_POINT.get(function, (0, None))
+        if rule is None or options or len(inputs) != count:
+            raise TypeError(
+                f"numpy's {function.__name__} takes no field{' with such arguments' * bool(rule)}: "
+                "use ddr.apply for its values at each point, or evaluate it at some points"
+            )
+        return field_of(rule(*(_operand(self.mesh, one) for one in inputs)))
+
+    @property
+    def T(self) -> "Field":
+        """The transpose."""
+        return field_of(transpose(self._values))
 
     @property
     def real(self) -> "Field":

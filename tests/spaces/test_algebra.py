@@ -7,6 +7,7 @@ import pytest
 import strategies
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sympy import Rational, pi
 from sympy.abc import x, y
 
 import ddr
@@ -113,6 +114,35 @@ def test_fields_on_curved_cells():
     assert abs(u.flux("left")) < 1e-9 and u.jumps().max() < 1e-4
 
 
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("polynomial", [True, False])
+def test_numpys_functions_of_arrays_act_at_each_point_and_can_be_pickled(dim, polynomial):
+    mesh = ddr.mesh.voronoi(2, dim)
+    _, (a, b, u, v) = random_fields(mesh, 1, 0)
+    fields = [a + 1j * b, u + 2j * v if polynomial else np.sin(u), v, u.grad() if polynomial else u.grad() * abs(a)]
+    point = mesh.centroids[1] + 0.01
+    for function in (
+        lambda a, u, v, t: np.linalg.norm(u) + np.linalg.norm(t) + np.linalg.norm(a),
+        lambda a, u, v, t: np.dot(u, v) * np.dot(t, u) + np.dot(a, v),
+        lambda a, u, v, t: np.outer(u, v) + t.T * np.trace(t) + np.transpose(t)[0, 1] * np.outer(np.arange(dim), v.T),
+        lambda a, u, v, t: np.angle(a) * np.real(u) + np.imag(u),
+    ):
+        found = pickle.loads(pickle.dumps(function(*fields)))
+        assert found(point) == pytest.approx(function(*(field(point) for field in fields)))
+
+
+def test_numpys_other_functions_refuse_a_field():
+    _, (a, _, u, _) = random_fields(ddr.mesh.box(2, 2), 0, 0)
+    for call in (lambda: np.where(a, 1, 2), lambda: np.mean(u), lambda: np.linalg.norm(u, 1), lambda: np.inner(u, u)):
+        with pytest.raises(TypeError, match="ddr.apply"):
+            call()
+
+
+def test_sympys_numbers_are_added_to_each_component():
+    _, (_, _, u, _) = random_fields(ddr.mesh.box(2, 2), 0, 0)
+    assert (u + pi - Rational(1, 2)).integral() == pytest.approx(u.integral() + np.pi - 0.5)
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -125,6 +155,10 @@ def test_fields_on_curved_cells():
         (lambda a, u: (a / (0 * a)).norm(), "a quotient of fields is not finite at"),
         (lambda a, u: ddr.apply(np.linalg.norm, u), "mixes the points"),
         (lambda a, u: ddr.apply(np.transpose, u), "with the points last"),
+        (lambda a, u: ddr.apply(np.outer, u, u), "with the points last"),
+        (lambda a, u: ddr.apply(np.matmul, u, u), "given 5 points at once"),
+        (lambda a, u: np.outer(a, u), "cannot take the outer product"),
+        (lambda a, u: np.trace(u), "only a tensor has a trace"),
         (lambda a, u: ddr.apply(np.sin, 1.0), "needs a Field"),
         (lambda a, u: ddr.apply(a.shape, a), "takes a function first"),
         (lambda a, u: a.integral("nowhere"), "unknown region or boundary"),

@@ -1,7 +1,7 @@
 """Arithmetic on values, point by point as NumPy would. What is a polynomial in each cell stays one."""
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -73,7 +73,17 @@ def contract(a: Values, b: Values) -> Values:
         raise _mismatch("contract", a, b)
     left, right = "abcd"[: len(a.shape) - 1], "efgh"[: len(b.shape) - 1]
     subscripts = f"{left}k...,k{right}...->{left}{right}..."
-    return _bilinear(lambda x, y: np.einsum(subscripts, x, y), a.shape[:-1] + b.shape[1:], a, b)
+    return _bilinear(partial(np.einsum, subscripts), a.shape[:-1] + b.shape[1:], a, b)
+
+
+def outer(a: Values, b: Values) -> Values:
+    if not len(a.shape) == len(b.shape) == 1:
+        raise _mismatch("take the outer product of", a, b)
+    return _bilinear(partial(np.einsum, "i...,j...->ij..."), a.shape + b.shape, a, b)
+
+
+def _picked(places: Array, axes: int, values: Array) -> Array:
+    return values.reshape(-1, *values.shape[axes:])[places]
 
 
 def component(a: Values, index: Any) -> Values:
@@ -81,7 +91,7 @@ def component(a: Values, index: Any) -> Values:
         places = np.arange(np.prod(a.shape, dtype=int)).reshape(a.shape)[index]
     except IndexError:
         raise IndexError(f"a field with shape {a.shape} has no component {index!r}") from None
-    return linear(lambda x: x.reshape(-1, *x.shape[len(a.shape) :])[places], places.shape, a)
+    return linear(partial(_picked, places, len(a.shape)), places.shape, a)
 
 
 def constant(mesh: Mesh, value: Array) -> Polynomial:

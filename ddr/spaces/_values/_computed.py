@@ -43,14 +43,20 @@ class Computed(Values):
 
         def at(some: Array) -> Any:
             values = [one.at(Sites(cells[some], points[:, some, None]))[..., 0] for one in self._operands]
-            with np.errstate(all="ignore"):
-                return self._function(*values)
+            try:
+                with np.errstate(all="ignore"):
+                    return self._function(*values)
+            except Exception as error:
+                shapes = ", ".join(str(one.shape) for one in values)
+                error.add_note(f"This was {self._name}, given {len(some)} points at once, on the last axis: {shapes}.")
+                raise
 
         points = self.mesh.centroids[cells].T
         outer, leaves = leaves_of(sample := at(np.arange(TRIAL) % len(cells)))
         inner = max((np.shape(leaf) for leaf in leaves), key=len, default=())
         shape = (*(outer or ()), *(inner[:-1] if inner[-1:] == (TRIAL,) else inner))
-        if TRIAL in shape or shaped(sample, shape, TRIAL) is None:
+        more = np.arange(TRIAL + 2) % len(cells)  # the shape must not change with their number
+        if TRIAL in shape or shaped(sample, shape, TRIAL) is None or shaped(at(more), shape, len(more)) is None:
             raise ValueError(f"{self._name} must give numbers, with the points last; got {described(sample, True)}")
         if mixes_points(at, len(cells), shape):
             raise ValueError(f"{self._name} mixes the points, which are the last axis: sums and norms need axis=0")

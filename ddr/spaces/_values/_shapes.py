@@ -59,7 +59,7 @@ def described(sample: Any, at_points: bool) -> str:
     outer, leaves = leaves_of(sample)
     for leaf in leaves:
         if np.asarray(leaf).dtype.kind not in "biufc":
-            return type(np.ravel(leaf).tolist()[0]).__name__
+            return type(np.asarray(leaf).ravel().tolist()[0]).__name__
     if outer is None or not leaves:
         return "a ragged sequence"
     return f"shape {outer + np.shape(leaves[0])}" + f" for {TRIAL} points" * at_points
