@@ -1,6 +1,6 @@
 """Periodic subspaces: the unknowns on one boundary are those on another, moved there."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,14 +78,18 @@ def _transfer(V: DiscreteForms, d: int, sources: Array, images: Array) -> Array:
     return np.sign(determinants(linear))[:, None, None] * pulled.mT
 
 
+def _is_pair(pair: Any) -> bool:
+    return isinstance(pair, Sized) and not isinstance(pair, str) and len(pair) == 2
+
+
 def periodic(V: DiscreteForms, pairs: Sequence[tuple[Any, Any]], phases: Any) -> Sparse:
     mesh, layout = V.mesh, V._operators.layout(V._l)
     mesh._whole("periodic", "give each process the whole mesh")
-    if not isinstance(pairs, Sequence) or any(isinstance(pair, str) or len(pair) != 2 for pair in pairs):
+    if not isinstance(pairs, Sequence) or not all(map(_is_pair, pairs)):
         raise ValueError(f'periodic takes a list of pairs of boundaries, such as [("left", "right")]; got {pairs!r}')
-    phases = np.ones(len(pairs)) if phases is None else number_array("phases", phases)
+    phases = np.ones(len(pairs)) if phases is None else np.atleast_1d(number_array("phases", phases))
     if phases.shape != (len(pairs),) or not np.isfinite(phases).all() or not phases.all():
-        raise ValueError(f"phases must be {len(pairs)} finite numbers that are not zero, one for each pair")
+        raise ValueError(f"phases must be finite and not zero, one for each pair; got {phases} for {len(pairs)}")
     matches, kept = [_matched(mesh, *pair) for pair in pairs], np.ones(V.dim, dtype=bool)
     matrix = sparse.eye_array(V.dim, format="csr", dtype=phases.dtype)
     for d in range(V._l, mesh.dim) if pairs else ():

@@ -139,6 +139,11 @@ def test_periodic_spaces_form_a_complex_and_hold_periodic_fields(dim, kind, k, s
     assert betti == ([0] * (dim + 1) if bloch else [1, 2, 1] if dim == 2 else [1, 3, 3, 1])
 
 
+def test_one_pair_takes_its_phase_as_a_number():
+    V, pairs = ddr.DDR(ddr.mesh.box(2, 2)).H1, [("left", "right")]
+    assert (V.periodic(pairs, 1j) != V.periodic(pairs, [1j])).nnz == 0
+
+
 def test_periodic_rotations():
     V = ddr.spaces.RotationSpace(ddr.DDR(tiled("ddr", 2, 1), 1))
     P, u = V.periodic([("left", "right")]).toarray(), V.interpolate(lambda p: (p[1] ** 2, p[1] + 1))
@@ -158,6 +163,7 @@ def test_periodic_rotations():
         (lambda X: X.H1.periodic([("left", "top")]), "not a translate"),
         (lambda X: X.H1.periodic([("left", "left")]), "no facet in common"),
         (lambda X: X.H1.periodic(("left", "right")), "a list of pairs"),
+        (lambda X: X.H1.periodic([1]), "a list of pairs"),
         (lambda X: X.H1.periodic([("left", "right")], [1, 2]), "one for each pair"),
         (lambda X: ddr.DDR(ddr.mesh.box(2, 2)).H1.periodic([("left", "right")] * 2, [1, -1]), "contradict"),
     ],
