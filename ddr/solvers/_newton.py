@@ -5,6 +5,7 @@ from contextlib import closing, suppress
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ddr._support.arrays import Array, Sparse
 from ddr._support.errors import NotFinite, SolverError, integer, number_array, positive
@@ -46,7 +47,13 @@ class _Iteration:
         return values
 
     def _linearise(self) -> Constrained:
-        self._matrix = matrix = square_matrix(self._jacobian(self.x.copy()))
+        try:
+            given = sparse.csr_array(self._jacobian(self.x.copy()))
+        except NotFinite as error:
+            raise SolverError(f"the Jacobian is not finite: {error}") from error
+        if not np.isfinite(number_array("the Jacobian", given.data)).all():
+            raise SolverError("the Jacobian is not finite")
+        self._matrix = matrix = square_matrix(given)
         if matrix.shape[0] != len(self.x):
             raise ValueError(f"the Jacobian must have the shape {self.x.shape * 2}, got {matrix.shape}")
         if self._linear:
@@ -131,6 +138,9 @@ def newton(
         If it does not converge. Its `last` is the last iterate, and its `history` the relative corrections.
     """
     tolerance, most = positive("tolerance", tolerance), integer("max_iterations", max_iterations, 1)
+    for name, function in {"residual": residual, "jacobian": jacobian}.items():
+        if not callable(function):
+            raise ValueError(f"{name} must be a function of the unknowns, got {type(function).__name__}")
     x = number_array("start", start).copy()
     if x.ndim != 1 or not np.isfinite(x).all():
         raise ValueError("start must be a vector of finite unknowns")
