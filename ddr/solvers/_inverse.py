@@ -5,6 +5,8 @@ from typing import Any, Self
 import numpy as np
 
 from ddr._support.arrays import Array
+from ddr.solvers._direct._methods import THROUGH_PETSC
+from ddr.solvers._faint import ClosedPart, check_closed_drift, is_faint
 from ddr.solvers._hodge import Hodge
 from ddr.solvers._krylov import length
 from ddr.solvers._linear import prescribed, right_side
@@ -37,6 +39,10 @@ class Inverse:
             active &= self._kernel.free(max(l - 1, 0)) == 0
         definite = not ranks.any(not all(weight.is_positive for weight in weights))
         self._factor = hodge.inverse(l, hodge.ordered(l, np.flatnonzero(free)), self._mass, active, definite)
+        faint = l < n and ranks.any(is_faint(space.mesh, *weights))
+        self._faint, self._closed = faint and (l > 0 or hodge.harmonic(0)[0].shape[1] > 0), None
+        if self._faint and self._mass and hodge.solver not in THROUGH_PETSC:
+            self._closed = ClosedPart(hodge, l, self._mass)
 
     def _collected(self, load: Array) -> Array:
         return self._space._sharing().collected(self._hodge.free(self._l) * load)
@@ -63,6 +69,26 @@ class Inverse:
                 f"where there is no mass and no essential boundary to hold them, {meaning}"
             )
         return kept
+
+    def _orthogonal(self, u: Array) -> Array:
+        """u less its part in the kernel."""
+        if self._kernel:
+            for _ in range(2):
+                u = u - self._kernel.closed_riesz(self._l, self._kernel.product(self._l) @ u)
+        return u
+
+    def _with_closed_part(self, u: Array, load: Array, defect: Array) -> Array:
+        """Under a faint mass: u with its closed part found again, unless round-off leaves that open."""
+        if self._closed and self._mass:
+            for _ in range(3):
+                u = u + self._closed.solve(load - self._mass @ u)
+            noise = np.spacing(abs(load)) * np.random.default_rng(0).choice([-1, 1], len(load))
+            doubt = self._closed.solve(load - self._mass @ u) + self._closed.solve(noise)
+        else:
+            doubt = self._factor.solve(defect)
+        u, norm = self._orthogonal(u), self._space.norm
+        check_closed_drift(norm(self._orthogonal(doubt)) / (norm(u) or 1))
+        return u
 
     def solve(self, load: Any, values: Data = 0) -> Array:
         """The solution for one load, refined and checked.
@@ -93,19 +119,16 @@ class Inverse:
         else:
             unknowns = isinstance(values, np.ndarray) and values.ndim == 1 and values.shape != space.shape
             lift = prescribed(values if unknowns else space.interpolate(values), fixed, space.dim)
-        b = self._collected(self._balanced(load))
+        b = self._collected(load := self._balanced(load))
         b = b - self._apply(lift) if hodge.ranks.any(lift.any()) else b
         b = b.astype(np.result_type(self._dtype, *hodge.ranks.gather(b.dtype)), copy=False)
         found = iterate(self._apply, b, self._factor.solve, None, ACCEPTED, GOAL, hodge.ranks.dot)
         u = found._replace(x=found.x + lift).checked(ACCEPTED, space.norm)[0]
-        if self._kernel:
-            for _ in range(2):
-                u = u - self._kernel.closed_riesz(l, self._kernel.product(l) @ u)
-        return u
+        return self._with_closed_part(u, load, found.defect) if self._faint else self._orthogonal(u)
 
     def close(self) -> None:
         """Free the memory of the factors."""
-        for owner in (self._factor, self._kernel):
+        for owner in (self._factor, self._kernel, self._closed):
             if owner:
                 owner.close()
 

@@ -45,6 +45,25 @@ def test_inverse_gives_the_solution_that_is_orthogonal_to_the_kernel(kind, cut, 
         assert abs(kernel @ (V.mass() @ u)[free]).max(initial=0) < 1e-7
 
 
+@pytest.mark.parametrize("kind", COMPLEXES)
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("mass", [1e-11, 1e-9j, 1e-14j, {"metal": 1, ...: 1e-11j}, {"metal": 1e-11j, ...: 0}])
+def test_a_faint_mass_still_holds_the_closed_forms(kind, dim, mass):
+    X = complex_on(kind, ring, dim)
+    for l, V in enumerate(X.spaces[:dim]):
+        wanted = V.interpolate(lambda p, l=l: (1, p[0], 0)[:dim] if l else 1)  # its derivative is constant
+        with X.inverse(l, 1, mass, "boundary" if l else None) as inverse:
+            gap = inverse.solve(V.mass(mass) @ wanted, wanted) - wanted
+        held = {"metal": 1, ...: 0} if isinstance(mass, dict) and not mass[...] else 1
+        assert abs(gap.conj() @ V.mass(held) @ gap) < 1e-14 * V.norm(wanted) ** 2
+
+
+def test_a_mass_too_faint_for_the_digits_of_the_load_is_told():
+    X = ddr.DDR(ddr.mesh.voronoi(4, 2), 1)
+    with pytest.raises(ddr.SolverError, match="the mass is too small"):
+        X.inverse(1, mass=1e-15j, essential="boundary").solve(X.curl.T @ X.L2.load(lambda p: p[0]))
+
+
 @pytest.mark.parametrize("solver", ddr.solvers.available())
 def test_values_may_be_data(solver):
     X = ddr.DDR(ddr.mesh.voronoi(4, 2, bounds=[(0, 1e-3)] * 2), 1)
@@ -108,6 +127,9 @@ def test_a_failed_newton_carries_its_last_iterate():
     assert abs(failure.value.last[0]) < 0.01 and failure.value.last[1] == 2 and failure.value.history
     with pytest.raises(ddr.SolverError, match="check the Jacobian"):
         newton(lambda u: u - 1, lambda u: -sparse.eye_array(1), [0.0])
+    with pytest.raises(ddr.SolverError, match="after 1 iterations, the Jacobian is not finite") as failure:
+        newton(lambda u: u - 2, lambda u: [[2 if u[0] < 1 else np.inf]], [0.0])
+    assert failure.value.last == pytest.approx([1])
 
 
 @pytest.mark.parametrize(
@@ -123,6 +145,7 @@ def test_a_failed_newton_carries_its_last_iterate():
         (lambda X: X.eigenmodes(1, 28), "28 modes were asked for, and this space has 27"),
         (lambda X: X.eigenmodes(0, 1, mass=-1), "mass must be positive"),
         (lambda X: newton(lambda u: u[:1], sparse.diags_array, np.ones(2)), "shape of the unknowns"),
+        (lambda X: newton(np.sin, np.eye(2), np.ones(2)), "jacobian must be a function"),
     ],
 )
 def test_bad_input(call, message):
