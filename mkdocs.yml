@@ -18,7 +18,11 @@ nav:
       - mac.md
       - hdg.md
       - vorticity.md
+  - Your own scheme:
       - own-scheme.md
+      - fields.md
+      - own-solvers.md
+      - gallery.md
   - Running:
       - output.md
       - command-line.md

@@ -8,9 +8,12 @@ import ddr
 exact = exp(x) * sin(pi * y)
 f = -exact.diff(x, 2) - exact.diff(y, 2)
 
-for n in (8, 16, 32):
-    X = ddr.DDR(ddr.mesh.voronoi(n, dim=2), degree=1)
-    V = X.H1
-    a = X.grad.T @ X.Hcurl.mass() @ X.grad
-    u = ddr.solvers.solve(a, V.load(f), fixed=V.boundary_dofs(), values=V.interpolate(exact), spd=True)
-    print(f"{n}² cells: the error of u is {V.field(u).error(exact):.2e}")
+
+def error(mesh, k):
+    X = ddr.DDR(mesh, degree=k)
+    u = X.inverse(0, essential="boundary").solve(X.H1.load(f), values=exact)
+    return X.H1.field(u).error(exact)
+
+
+study = ddr.convergence(error, [ddr.mesh.voronoi(n, dim=2) for n in (8, 16, 32)], degrees=1)
+print(study)
