@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -93,7 +93,9 @@ class Bilinear:
 
     @property
     def is_real(self) -> bool:
-        return not any(np.iscomplexobj(part) for term in self.terms for part in (term.middle, term.scale))
+        return not any(
+            np.iscomplexobj(part) for term in self.terms for part in (term.middle, term.scale, term.test.data)
+        )
 
     def through(self, restriction: Restriction) -> "Bilinear":
         """`pulled` by a map that works cell by cell."""
@@ -123,30 +125,44 @@ class Bilinear:
     def assemble(self, *, upper: bool = False) -> Sparse:
         """The matrix in CSR form with sorted indices; of a symmetric form, its upper triangle if asked."""
 
-        def transposed_rows(batch: tuple[Term, Array]) -> tuple[Array, Array, Array, Array]:
-            rows, columns, values = batch[0].dense(batch[1])
-            if not upper:
-                lengths, rows = np.full(columns.size, rows.shape[1]), np.tile(rows, columns.shape[1])
-                return columns.ravel(), lengths, rows.ravel(), values.mT.ravel()
-            count, size = rows.shape
-            i, j = np.tril_indices(size)
-            kept = values.reshape(count, -1).take(i * size + j, axis=1)
-            return rows.ravel(), np.tile(np.arange(1, size + 1), count), rows.take(j, axis=1).ravel(), kept.ravel()
-
-        parts = each(transposed_rows, [(term, run) for term in self.terms for run in term.batches()])
-        if not parts:
+        jobs = [(term, run) for term in self.terms for run in term.batches()]
+        if not jobs:
             return sparse.csr_array(self.shape)
-        targets, lengths, indices, values = map(np.concatenate, zip(*parts, strict=True))
-        del parts
-        # Transposing at the end sorts the indices in linear time.
-        return summed_rows(targets, Ragged.from_lengths(lengths, indices), values, self.shape[::-1]).T.tocsr()
+        shapes = [
+            (len(run), *(np.diff(one.indptr[run[0] : run[0] + 2])[0] for one in (t.test, t.trial))) for t, run in jobs
+        ]
+        counts, heights, widths = np.array(shapes, dtype=np.int64).T
+        starts = offsets_of(counts * widths)
+        offsets = offsets_of(counts * (heights * (heights + 1) // 2 if upper else heights * widths))
+        targets, lengths, indices = (np.empty(size, np.int32) for size in (starts[-1], starts[-1], offsets[-1]))
+        values = np.empty(offsets[-1], float if self.is_real else complex)
+
+        def transposed_rows(job: int) -> None:
+            rows, columns, dense = jobs[job][0].dense(jobs[job][1])
+            (count, size), lines, entries = rows.shape, slice(*starts[job : job + 2]), slice(*offsets[job : job + 2])
+            targets[lines] = columns.ravel()
+            if upper:
+                i, j = np.tril_indices(size)
+                lengths[lines], indices[entries] = np.tile(np.arange(1, size + 1), count), rows.take(j, axis=1).ravel()
+                values[entries] = dense.reshape(count, -1).take(i * size + j, axis=1).ravel()
+            else:
+                lengths[lines], indices[entries].reshape(count, -1, size)[:] = size, rows[:, None]
+                values[entries].reshape(count, -1, size)[:] = dense.mT
+
+        each(transposed_rows, range(len(jobs)))
+        parts = _summed_parts(targets, Ragged.from_lengths(lengths, indices), values, self.shape[::-1])
+        indices = values = lengths = np.zeros(0)  # so that the matrix is never held three times
+        parts = sparse.vstack(parts, format="csr")
+        return parts.T.tocsr()  # transposing sorts the indices in linear time
 
 
 def summed_rows(targets: Array, columns: Ragged, values: Array, shape: tuple[int, ...]) -> Sparse:
-    """The CSR array to whose row targets[i] the i-th row of values is added. Its indices are not sorted.
+    """The CSR array to whose row targets[i] the i-th row of values is added. Its indices are not sorted."""
+    return sparse.vstack(_summed_parts(targets, columns, values, shape), format="csr")
 
-    As a sparse product this takes linear time, where summing duplicate coordinates sorts them.
-    """
+
+def _summed_parts(targets: Array, columns: Ragged, values: Array, shape: tuple[int, ...]) -> Any:
+    """Its runs of rows. As sparse products they take linear time, where summing duplicate coordinates sorts them."""
     index = np.int32 if len(values) < 2**31 else np.int64
     rows = sparse.csr_array(
         (values, columns.values.astype(index, copy=False), columns.offsets.astype(index)), (len(targets), shape[1])
@@ -156,8 +172,7 @@ def summed_rows(targets: Array, columns: Ragged, values: Array, shape: tuple[int
         (shape[0], len(targets)),
     ).tocsr()
     costs = np.bincount(targets, columns.lengths, shape[0]).astype(np.int64)
-    parts = each(lambda run: gather[run[0] : run[-1] + 1] @ rows, blocks.chunks(costs))
-    return sparse.vstack(parts, format="csr")
+    return each(lambda run: gather[run[0] : run[-1] + 1] @ rows, blocks.chunks(costs))
 
 
 def assemble(values: Array, rows: Array, columns: Array, shape: tuple[int, int]) -> Sparse:

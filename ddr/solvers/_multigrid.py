@@ -8,7 +8,7 @@ from scipy import sparse
 from ddr._support.arrays import Array, Sparse
 from ddr._support.ranks import Sharing
 from ddr.mesh._whole import Whole
-from ddr.operators._bilinear import Bilinear
+from ddr.operators._bilinear import Bilinear, Restriction
 from ddr.operators._construction import selection
 from ddr.operators._lifting import prolongation
 from ddr.solvers._petsc import Krylov, Numbering
@@ -31,8 +31,11 @@ _SMOOTHER = {
 
 def _hypre(l: int, dim: int) -> dict[str, Any]:
     if l == 1:
-        return {"pc_type": "hypre", "pc_hypre_type": "ams"}
+        # All components are corrected at once, with l1-Jacobi inside: as few steps as by default, and cheaper.
+        ams = {"cycle_type": 14, "amg_alpha_options": "10,1,18,6,4"}
+        return {"pc_type": "hypre", "pc_hypre_type": "ams"} | {f"pc_hypre_ams_{k}": v for k, v in ams.items()}
     amg = {"strong_threshold": 0.5 if dim == 3 else 0.25, "coarsen_type": "HMIS", "interp_type": "ext+i", "P_max": 4}
+    amg["no_CF"] = "true"
     return {"pc_type": "hypre", "pc_hypre_type": "boomeramg"} | {f"pc_hypre_boomeramg_{k}": v for k, v in amg.items()}
 
 
@@ -48,18 +51,18 @@ def multigrid(
     dofs = np.flatnonzero(operators.layout(l).closed)
     lowest, sharing = operators.layout(l).dims[dofs] == l, X.spaces[l]._sharing().take(dofs)
     basis, active = selection(dofs, len(active)), active[dofs]
-    derivative = operators.derivative(l)[:, dofs] @ sparse.diags_array(1.0 * active)
+    form = stiffness.through(Restriction(operators, l, True, dofs, active))
     if l == 1 and mass and gradients is not None:
         higher = np.flatnonzero(gradients & (operators.layout(0).dims > 0))
         basis = sparse.hstack([basis, operators.derivative(0)[:, higher]], format="csr")
         sharing = Sharing.concatenate([sharing, X.H1._sharing().take(higher)])
         lowest, active = np.pad(lowest, (0, len(higher))), np.pad(active, (0, len(higher)), constant_values=True)
-        derivative.resize(derivative.shape[0], len(active))
     keep, size = sparse.diags_array(1.0 * active), part.ranks.sum(mesh.measure) / part.num_cells
-    form = stiffness.pulled(derivative.tocsr())
-    mass = mass.pulled((basis @ keep).tocsr()) if mass else None
-    local = (form + mass if mass else form).assemble()
-    del form, derivative
+    local = form.assemble()
+    del form
+    if mass := mass.pulled((basis @ keep).tocsr()) if mass else None:
+        local.resize(mass.shape)
+        local += mass.assemble()
     shift = np.zeros(len(active))
     if l == 1:  # a lumped mass on the edges, in the units of the softest material, whose diagonal is about ten
         diagonal = sharing.summed(local.diagonal())[lowest & active]
@@ -70,7 +73,7 @@ def multigrid(
     typical = part.ranks.sum(local.diagonal().sum()) / part.ranks.sum(len(active)) or 1.0
     numbering, coarse = Numbering(sharing), Numbering(part.sharing(l))
     added = sharing.owned * np.where(active, shift, typical)
-    local += sparse.diags_array(added)
+    local = local + sparse.diags_array(added) if added.any() else local
     matrix = numbering.form(local)
     del local
 
@@ -80,6 +83,8 @@ def multigrid(
     solver = Krylov(numbering, matrix, ("grad", "curl")[l], _CG | options, active)
     lifted = sparse.eye_array(len(active), format="csr")[:, lowest]
     with solver.setting_up("preconditioner") as pc:
+        if pc.getType() == "hypre":  # or hypre would keep a copy
+            solver.ksp.setOperators(matrix.convert("hypre", matrix))
         if pc.getType() == "mg" and X.degree:
             # A fixed unknown of the lowest order stands for itself alone.
             fixed, own = ~active[lowest], prolongation(operators, l)[dofs]
