@@ -13,10 +13,11 @@ from ddr.schemes._solids.reissner_mindlin._system import PlateSystem
 
 def _energy_norm(system: PlateSystem, x: Array) -> float:
     """(a(θ, θ) without its jumps + min(κ, β0) (‖θ‖² + ‖G u‖²) + κ/t² ‖θ - G u‖²)^½, times t^(3/2); κ is 5 β0."""
-    Hcurl, theta, strain = system.X.Hcurl, system.to_rotation @ x, system.to_strain @ x
-    tangential = system.rotations.tangential @ theta
-    lower = system.material.beta0[0] * (Hcurl.norm(tangential) ** 2 + Hcurl.norm(tangential - strain) ** 2)
-    return float(np.sqrt(abs(system.bending.energy(theta) + lower + strain @ (system.shear @ strain))))
+    theta, material = system.to_rotation @ x, system.material
+    strain = x[: len(theta)]
+    turn, slope, shear = (v @ system.stiffness.shear(v) for v in (theta, theta - strain, strain))
+    lower = material.beta0[0] / material.shear[0] * (turn + slope)
+    return float(np.sqrt(abs(system.bending.energy(theta) + lower + shear)))
 
 
 def _run(request: Request) -> Report:

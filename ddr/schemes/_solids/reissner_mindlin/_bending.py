@@ -9,7 +9,6 @@ from ddr._support.arrays import Array, Sparse
 from ddr._support.progress import stage
 from ddr._support.threads import each
 from ddr.operators import _blocks as blocks
-from ddr.operators._bilinear import Bilinear, Term
 from ddr.operators._rotation import Cells, Enriched
 from ddr.polynomials import _monomials as monomials
 from ddr.schemes._solids.reissner_mindlin._gradient import SPLIT, Reconstructions
@@ -26,6 +25,9 @@ class _Part(NamedTuple):
     higher: Sparse
     hidden: Array | None
 
+    def values(self, theta: Array) -> Array:
+        return np.einsum("cru,cu->cr", self.rows, theta[self.dofs])
+
 
 class Bending:
     """β0 [(G_s θ, G_s η) + s(θ, η) + j(θ, η)] + β1 (tr G_s θ, tr G_s η), with one β0 and one β1 a cell.
@@ -40,7 +42,7 @@ class Bending:
         self._roots = np.sqrt(np.column_stack([beta0 + 2 * beta1, beta0, beta0]))  # of the moduli along SPLIT
         self._size, self.has_jumps = len(operators.layout(1)), operators.degree == 0
         parts = operators.each_batch(self._part)
-        self._parts = [part._replace(higher=None) for part in parts]
+        self.parts = [part._replace(higher=None) for part in parts]
         self._dofs = np.concatenate([part.dofs.ravel() for part in parts])
         if self.has_jumps:
             order = np.argsort(np.concatenate([part.cells for part in parts]))
@@ -64,29 +66,15 @@ class Bending:
         weights[np.setdiff1d(facets.on(), clamped)] = 0
         return self._operators.jumps(), np.repeat(weights, 2)[:, None]
 
-    def _values(self, theta: Array) -> list[Array]:
-        return [np.einsum("cru,cu->cr", part.rows, theta[part.dofs]) for part in self._parts]
-
     def energy(self, theta: Array) -> float:
         """The form of θ with itself, without j."""
-        return float(sum((values**2).sum() for values in self._values(theta)))
-
-    def pulled(self, matrix: Sparse, *, mimic_jumps: bool) -> Bilinear:
-        """matrix.T @ the form without j @ matrix.
-
-        What j adds is Korn's inequality, so a share of the skew gradient mimics it, within each cell.
-        """
-
-        def term(part: _Part) -> Term:
-            rows = np.hstack([part.rows, part.skew / 2]) if mimic_jumps else part.rows
-            local, height = blocks.composed(blocks.local_operator(rows, part.dofs, self._size), matrix), rows.shape[1]
-            return Term(local, np.broadcast_to(np.eye(height), (len(rows), height, height)), local)
-
-        return Bilinear(*each(term, self._parts))
+        return float(sum((part.values(theta) ** 2).sum() for part in self.parts))
 
     def __matmul__(self, theta: Array) -> Array:
-        pairs = zip(self._values(theta), self._parts, strict=True)
-        images = [np.einsum("cr,cru->cu", values, part.rows).ravel() for values, part in pairs]
+        def pushes(part: _Part) -> Array:
+            return np.einsum("cr,cru->cu", part.values(theta), part.rows).ravel()
+
+        images = each(pushes, self.parts)
         image = np.bincount(self._dofs, np.concatenate(images), self._size)
         if self.has_jumps:
             image += self._against_jumps(self._jumps @ (self._higher @ theta).reshape(-1, 2))
@@ -105,7 +93,7 @@ class Bending:
     def hidden_load(self, moments: Array) -> Array:
         """The work of a load, from its moments against P_{k-2} in each cell, on the deflection that θ restores."""
         load = np.zeros(self._size)
-        for part in self._parts:
+        for part in self.parts:
             if part.hidden is not None:
                 np.add.at(load, part.dofs, np.einsum("ca,cau->cu", moments[part.cells], part.hidden))
         return load
@@ -119,7 +107,7 @@ class Bending:
         """β0 G_s θ + β1 tr G_s θ I, as coefficients with shape (cells, monomials, 4)."""
         count = monomials.count(2, self._operators.degree)
         stress = np.empty((len(self._beta0), count, 4))
-        for values, part in zip(self._values(theta), self._parts, strict=True):
-            split = self._roots[part.cells, :, None] * values[:, : 3 * count].reshape(-1, 3, count)
+        for part in self.parts:
+            split = self._roots[part.cells, :, None] * part.values(theta)[:, : 3 * count].reshape(-1, 3, count)
             stress[part.cells] = (split @ part.whitening).mT @ SPLIT[:3]
         return stress

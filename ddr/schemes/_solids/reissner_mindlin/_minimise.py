@@ -8,7 +8,6 @@ import numpy as np
 
 from ddr._support.arrays import Array
 from ddr._support.progress import log, stage, track
-from ddr.solvers._direct._factor import Factor
 from ddr.solvers._krylov import Map
 
 _GOAL = 1e-10
@@ -16,18 +15,17 @@ _MOST = 80  # steps
 
 
 @stage("solve")
-def minimise(apply: Map, load: Array, start: Array, free: Array, factor: Factor) -> tuple[Array, float, bool]:
-    """The x that minimises x · K x / 2 - load · x and is `start` off `free`, its relative error in energy, and whether
-    that is all round-off.
+def minimise(apply: Map, load: Array, start: Array, inverse: Map) -> tuple[Array, float, bool]:
+    """The x that minimises x · K x / 2 - load · x and is `start` where it is held, its relative error in energy, and
+    whether that is all round-off.
 
-    `factor` is that of K on `free`, or of a matrix that is near it in energy.
+    `inverse` is that of K on the free unknowns, or of a matrix that is near it in energy. It is zero on the others.
     """
     x, floor, steps, before = start.copy(), None, 0, np.inf
 
     def measured(defect: Array) -> tuple[Array, float, float]:
         nonlocal floor
-        correction = np.zeros_like(x)
-        correction[free] = factor.solve(defect[free])
+        correction = inverse(defect)
         square = float(abs(defect @ correction))
         # Prescribed values may move the plate rigidly, and then it has no energy to compare with.
         floor = 1e-8 * square if floor is None else floor

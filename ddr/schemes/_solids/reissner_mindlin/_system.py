@@ -1,6 +1,8 @@
 """The discrete Reissner-Mindlin system."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,14 +12,17 @@ from ddr._support.errors import SolverError
 from ddr.polynomials import _monomials as monomials
 from ddr.schemes._solids._plate_data import CLAMPED, FREE, HARD, SOFT, Material
 from ddr.schemes._solids.reissner_mindlin._bending import Bending
+from ddr.schemes._solids.reissner_mindlin._fronts import CellBlocks, Fronts
+from ddr.schemes._solids.reissner_mindlin._inverse import Assembled, Inverse
 from ddr.schemes._solids.reissner_mindlin._minimise import minimise
+from ddr.schemes._solids.reissner_mindlin._stiffness import Stiffness
 from ddr.solvers._direct._dissection import elimination_order
-from ddr.solvers._direct._factor import Factor, ordered_cholesky
-from ddr.solvers._hodge import Hodge
 from ddr.solvers._refinement import ACCEPTED, check_drift
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data, Piece, Shape, on_facets
 from ddr.spaces._rotation import RotationSpace, enriched
+
+_SHIFT = 4 * float(np.finfo(float).eps)
 
 
 class PlateSystem:
@@ -32,20 +37,16 @@ class PlateSystem:
     ) -> None:
         self.X, self.rotations, self.material, self._kinds, self._solver = X, rotations, material, kinds, solver
         self.bending = Bending(enriched(X), material.beta0, material.beta1, np.flatnonzero(kinds == CLAMPED))
-        shear = material.shear if np.ptp(material.shear) else material.shear[0]
-        hodge, self._tangential = Hodge(X, np.zeros(0, dtype=int), solver, {1: shear}), rotations.tangential
-        self.shear, self._grad = hodge.product(1), hodge.d(0)
+        self._tangential, self._grad = rotations.tangential, X.grad
         own = sparse.eye_array(rotations.dim, rotations.dim + X.H1.dim, format="csr")
         self.to_rotation = sparse.hstack([own[:, : rotations.dim], self._tangential.T @ self._grad], format="csr")
         self.to_strain = self._tangential @ own
+        shear = material.shear if np.ptp(material.shear) else material.shear[0]
+        self.stiffness = Stiffness(X, self.bending, shear, self.to_rotation)
 
         edge_dofs, self._held = enriched(X).edge_dofs, np.zeros(own.shape[1], dtype=bool)
         self._held[rotations.dim + X.H1.boundary_dofs(np.flatnonzero(kinds >= SOFT))] = True
         self._held[edge_dofs[kinds >= HARD, 0]] = self._held[edge_dofs[kinds == CLAMPED, 1]] = True
-
-    def apply(self, x: Array) -> Array:
-        bending, shear = self.bending @ (self.to_rotation @ x), self.shear @ (self.to_strain @ x)
-        return bending @ self.to_rotation + shear @ self.to_strain
 
     def unknowns(self, theta: Array, u: Array) -> Array:
         return np.concatenate([theta - (self._grad @ u) @ self._tangential, u])
@@ -93,27 +94,55 @@ class PlateSystem:
         return pieces
 
     def solve(self, load: Array, prescribed: Array) -> tuple[Array, float]:
-        """The solution, and its relative error in energy.
-
-        The jumps of k = 0 couple neighbouring cells, which makes the factor five times larger. So the first try
-        iterates on the factor of a form without them; on very stretched cells that is too slow, and they go in.
-        """
-        free = elimination_order([self.rotations, self.X.H1], np.flatnonzero(~self._held))
-        for with_jumps in (False, True)[: 1 + self.bending.has_jumps]:
-            with self._factor(free, with_jumps) as factor:
-                x, residual, settled = minimise(self.apply, load, prescribed, free, factor)
-            if settled or residual <= ACCEPTED:
+        """The solution, and its relative error in energy."""
+        residual = np.inf
+        for attempt, is_rough in self._attempts():
+            try:
+                inverse = attempt()
+            except np.linalg.LinAlgError:
+                continue
+            with inverse:
+                x, residual, settled = minimise(self.stiffness.__matmul__, load, prescribed, inverse.solve)
+            if residual <= ACCEPTED or (settled and not is_rough):
                 check_drift(residual)
                 return x, residual
         raise SolverError(
             f"the plate's solve did not converge: it stopped at a relative error of {residual:.1e} in energy"
         )
 
-    def _factor(self, free: Array, with_jumps: bool) -> Factor:
-        to_rotation, mimic = self.to_rotation[:, free], self.bending.has_jumps and not with_jumps
-        form = self.bending.pulled(to_rotation, mimic_jumps=mimic) + self.shear.pulled(self.to_strain[:, free])
-        upper = form.assemble(upper=True)
-        del form  # before the factor takes its memory
-        if with_jumps:
-            return Factor(upper + self.bending.jump_matrix(to_rotation), spd=True, solver=self._solver)
-        return ordered_cholesky(upper, self._solver)
+    def _attempts(self) -> Iterator[tuple[Callable[[], Inverse], bool]]:
+        """The ways to precondition, from the cheapest, and whether each is too rough to tell where round-off starts.
+
+        The jumps of k = 0 couple neighbouring cells, which makes the factor five times larger, so they go in only if
+        iterating on them is too slow. On long, stretched cells round-off can leave the matrix indefinite; the last
+        try raises its diagonal by as much, which costs a step for each of the few modes that feel it.
+        """
+        stiffness, has_jumps, dofs = self.stiffness, self.bending.has_jumps, self.stiffness.shared_dofs()
+
+        def by(factorise: Callable[[CellBlocks], Any], mimic_jumps: bool, shift: float = 0) -> Callable[[], Inverse]:
+            blocks = partial(stiffness.blocks, mimic_jumps=mimic_jumps, shift=shift)
+            return partial(Inverse, blocks, stiffness.inner, factorise)
+
+        def assembled(blocks: CellBlocks, with_jumps: bool = False) -> Assembled:
+            free = elimination_order([self.rotations, self.X.H1], np.flatnonzero(~self._held & ~stiffness.inner))
+            jumps = self.bending.jump_matrix(self.to_rotation[:, free]) if with_jumps else None
+            return Assembled(dofs, free, len(self._held), blocks, jumps, self._solver)
+
+        fronts = partial(Fronts, self.X.mesh, dofs, ~self._held)
+        if single := self._solver is None and self._bears_single_precision():
+            yield by(partial(fronts, dtype=np.float32), has_jumps), True
+        exact: Callable[[CellBlocks], Any] = assembled if self._solver else fronts
+        if has_jumps:
+            if not single:
+                yield by(exact, True), False
+            exact = partial(assembled, with_jumps=True)
+        yield by(exact, False), False
+        yield by(exact, False, _SHIFT), False
+
+    def _bears_single_precision(self) -> bool:
+        """Rounding a factor changes the energy by ε times the root of its condition number: about (span / width)²."""
+        mesh, beta0, shear = self.X.mesh, self.material.beta0, self.material.shear
+        widths = 4 * mesh.cell_measures / (abs(mesh.facets.of_cells) @ mesh.facets.measures)
+        root = ((self.X.degree + 1) * np.ptp(mesh.points, axis=0).max() / widths.min()) ** 2
+        entries = np.log10([beta0 / widths**2, beta0 / widths**4, shear, shear / widths**2])
+        return root * np.sqrt(beta0.max() / beta0.min()) < 1e6 and abs(entries).max() < 20  # far from overflow too

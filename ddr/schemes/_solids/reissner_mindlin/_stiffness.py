@@ -1,0 +1,97 @@
+"""The plate's matrix as one dense block a cell."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ddr._support.arrays import Array, Ragged, Sparse
+from ddr._support.progress import stage
+from ddr.schemes._solids.reissner_mindlin._bending import Bending
+from ddr.spaces._complex import Complex
+from ddr.spaces._data import Data
+
+
+class _Part(NamedTuple):
+    """A batch of the bending's cells: their unknowns (θ - G u, u), and the shear's blocks on the columns `sheared`."""
+
+    dofs: Array
+    sheared: Array
+    shear: Array
+
+
+class Stiffness:
+    """The bending and the shear on vectors x = (θ - G u, u), where θ = to_rotation @ x.
+
+    Attributes
+    ----------
+    inner : whether each unknown is a cell's own.
+    dofs : the unknowns of each cell.
+    """
+
+    @stage("products")
+    def __init__(self, X: Complex, bending: Bending, shear: Data, to_rotation: Sparse) -> None:
+        self._bending, self._to_rotation = bending, to_rotation
+        (cut, size), facets, k = to_rotation.shape, X.mesh.facets, X.degree
+        self.inner, on_edges = np.ones(size, dtype=bool), 2 * (k + 1) * len(facets)
+        self.inner[:on_edges] = self.inner[cut : cut + len(X.mesh.points) + k * len(facets)] = False
+        masses, deflections = X.Hcurl.cell_mass(shear), X.H1.cell_dofs()
+        self._parts: list[_Part] = []
+        self._homes = np.empty((2, X.mesh.num_cells), dtype=int)  # the part of each cell, and its place there
+        for index, (cells, turns) in enumerate((part.cells, part.dofs) for part in bending.parts):
+            dofs = np.hstack([turns, cut + np.array([deflections[cell] for cell in cells.tolist()])])
+            sheared = np.flatnonzero((turns[0] >= on_edges) | (turns[0] // (k + 1) % 2 == 0))
+            self._parts.append(_Part(dofs, sheared, np.array([masses[cell] for cell in cells.tolist()])))
+            self._homes[0, cells], self._homes[1, cells] = index, np.arange(len(cells))
+        self._shapes = np.array([part.dofs.shape[1] * size + self.inner[part.dofs[0]].sum() for part in self._parts])
+        self._sheared = np.concatenate([part.dofs[:, part.sheared].ravel() for part in self._parts])
+
+    def shared_dofs(self) -> Ragged:
+        """The unknowns on the boundary of each cell."""
+        tables = [part.dofs[:, ~self.inner[part.dofs[0]]] for part in self._parts]
+        lengths = np.concatenate([np.full(*table.shape) for table in tables])
+        rows = Ragged.from_lengths(lengths, np.concatenate([table.ravel() for table in tables]))
+        return rows.take(np.lexsort(self._homes[::-1]).argsort())
+
+    def shear(self, x: Array) -> Array:
+        """The shear's form against the tangential components of a rotation, or of the first part of an x."""
+        images = [(part.shear @ x[part.dofs[:, part.sheared], None]).ravel() for part in self._parts]
+        return np.bincount(self._sheared, np.concatenate(images), len(x))
+
+    def __matmul__(self, x: Array) -> Array:
+        return (self._bending @ (self._to_rotation @ x)) @ self._to_rotation + self.shear(x)
+
+    def blocks(self, cells: Array, *, mimic_jumps: bool, shift: float) -> list[tuple[Array, Array, Array]]:
+        """Batches (cells, unknowns, blocks) of the form without j, with each cell's own unknowns first.
+
+        What j adds is Korn's inequality, so a share of the skew gradient mimics it, within each cell. The
+        diagonal is multiplied by 1 + shift.
+        """
+        cells = cells[np.argsort(self._homes[0, cells], kind="stable")]
+        shapes = self._shapes[self._homes[0, cells]]
+        return [self._batch(cells[shapes == shape], mimic_jumps, shift) for shape in np.unique(shapes)]
+
+    def _batch(self, cells: Array, mimic_jumps: bool, shift: float) -> tuple[Array, Array, Array]:
+        homes, places = self._homes[:, cells]
+        pieces = [(self._parts[i], self._bending.parts[i], places[homes == i]) for i in np.unique(homes)]
+        dofs, shear, rows, skew = map(
+            np.concatenate,
+            zip(*((a.dofs[at], a.shear[at], b.rows[at], b.skew[at]) for a, b, at in pieces), strict=True),
+        )
+        rows = np.hstack([rows, skew / 2]) if mimic_jumps else rows
+        order = np.argsort(~self.inner[dofs[0]], kind="stable")
+        moved = order.argsort()
+        rows = rows @ _dense(self._to_rotation, dofs[:, : rows.shape[2]], dofs, moved)
+        values, sheared = rows.mT @ rows, moved[pieces[0][0].sheared]
+        values[:, sheared[:, None], sheared] += shear
+        np.einsum("cii->ci", values)[:] *= 1 + shift
+        return cells, dofs[:, order], values
+
+
+def _dense(matrix: Sparse, rows: Array, columns: Array, moved: Array) -> Array:
+    """matrix[rows[c], columns[c]] for each c, with column i at moved[i]. The ascending columns hold all entries."""
+    entries, size = matrix[rows.ravel()].tocoo(), matrix.shape[1]
+    keys = np.arange(len(columns))[:, None] * size + columns
+    found = np.searchsorted(keys.ravel(), entries.row.astype(np.int64) // rows.shape[1] * size + entries.col)
+    dense = np.zeros((rows.size, len(moved)))
+    dense[entries.row, moved[found % len(moved)]] = entries.data
+    return dense.reshape(*rows.shape, -1)
