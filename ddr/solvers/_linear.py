@@ -7,6 +7,7 @@ from scipy import sparse
 
 from ddr._support.arrays import Array, Sparse
 from ddr._support.errors import SolverError, number_array
+from ddr._support.moments import check_one_value
 from ddr.solvers._direct._factor import Factor, square_matrix
 from ddr.solvers._direct._structure import Scales
 from ddr.solvers._krylov import length
@@ -141,6 +142,7 @@ def solve(
     SolverError
         If the system has no solution, or round-off leaves no digit of it.
     """
+    check_one_value(fixed, values)
     system = Constrained(matrix, fixed, spd=spd, solver=solver)
     with system.factor:
         return system.solve(b, values)[0]

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from ddr._support.arrays import Array, Sparse
 from ddr._support.errors import number_array
+from ddr._support.moments import note_moments
 from ddr._support.parts import note_part
 from ddr.mesh._mesh import Where
 from ddr.operators import _blocks as blocks
@@ -180,6 +181,8 @@ class Space(DiscreteForms):
         dofs = self._dofs_on(self.mesh.facets.on(where))
         if self.mesh._topology.shared:
             note_part(self, self.dim - len(dofs))
+        if self._l or self._operators.degree:
+            note_moments(dofs)
         return dofs
 
     def evaluation(self, points: Any) -> Sparse:

@@ -1,5 +1,7 @@
 """Data that is narrow, rough, ambiguous or written for one point."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 
@@ -107,3 +109,15 @@ def test_what_a_complex_hands_out_is_not_what_it_keeps():
         before, mine = get().copy(), get()
         mine *= 2
         assert (get() == before).all()
+
+
+def test_one_number_for_all_moments_gets_a_warning():
+    for k in (0, 1):
+        X = ddr.DDR(ddr.mesh.box(2, 2), k)
+        with pytest.warns(UserWarning, match=r"values=V.interpolate\(400\)") if k else nullcontext():
+            ddr.solvers.solve(X.stiffness(0), np.zeros(X.H1.dim), fixed=X.H1.boundary_dofs(), values=400)
+
+
+def test_an_array_by_cell_serves_on_the_boundary():
+    V = ddr.DDR(ddr.mesh.box(2, 2), 1).H1
+    assert V.boundary_load(np.array([1.0, 2, 3, 4]), "top") @ V.interpolate(1) == pytest.approx(3.5)

@@ -45,7 +45,7 @@ def _pieces(
         # All processes keep the same pieces, even empty ones, so that they make the same collective calls.
         places = _places(mesh, d, entities, _PLACES if callable(value) and not hasattr(value, "mesh") else 1)
         if len(places := np.concatenate(mesh._topology.part.ranks.gather(places))):
-            value = _by_cell(mesh, value, shapes, f"{name}{label}") if d == mesh.dim else value
+            value = _by_cell(mesh, value, shapes, f"{name}{label}")
             pieces.append(Piece(d, entities, Function(mesh, value, shapes, f"{name}{label}", places, **options)))
     check_disjoint(mesh, pieces)
     return pieces
