@@ -1,4 +1,4 @@
-"""Picard iterations, with Anderson's acceleration once they stall."""
+"""Picard iterations, with Anderson's acceleration once they stall, and Newton's method if that stalls too."""
 
 from collections import deque
 from collections.abc import Callable
@@ -24,15 +24,20 @@ def picard(
     *,
     tolerance: float,
     max_iterations: int,
+    newton: Callable[[], tuple[Array, list[Step]]] | None = None,
 ) -> tuple[Array, list[Step]]:
     """A fixed point of `advance`, from x, and the history.
 
     It stops when the increment is below the tolerance, relative to the iterate, in the norm ‖weights x‖. That ratio is
     the residual in the history. If it fails, the error carries `finish(x, history)` of the last iterate.
+
+    `newton` gives a solution and its history. It is tried once, and the iterations go on from there, which checks it;
+    or from where they were, if it raises `SolverError`.
     """
     history: list[Step] = []
     recent: deque[tuple[Array, Array]] = deque(maxlen=_DEPTH)
     counted, stalled = np.flatnonzero(weights), False
+    failure = ""
     for _ in track(range(max_iterations), label="Picard"):
         try:
             image = advance(x)
@@ -46,15 +51,27 @@ def picard(
         log.info("Picard %d: increment %.2e%s", len(history), history[-1].residual, ", accelerated" * stalled)
         if history[-1].residual < tolerance:
             return image, history
-        stalled |= len(history) > _WINDOW and history[-1].residual > history[-1 - _WINDOW].residual / _GAIN
+        stalled |= _stalled(history, _WINDOW, _GAIN)
         recent.append((image, increment))
         x = _mixed(*map(np.array, zip(*recent, strict=True))) if stalled else image
+        if newton and stalled and _stalled(history, 2 * _WINDOW, _GAIN**2):
+            try:
+                x, steps = newton()
+                history += steps
+                recent.clear()
+            except SolverError as error:
+                failure = f". {error}"
+            newton = None
     raise SolverError(
         f"Picard did not converge at viscosity {viscosity:.3g}: the increment is {history[-1].residual:.1e} after "
-        f"{len(history)} iterations",
+        f"{len(history)} iterations{failure}",
         finish(image, history),
         history,
     )
+
+
+def _stalled(history: list[Step], window: int, gain: float) -> bool:
+    return len(history) > window and history[-1].residual > history[-1 - window].residual / gain
 
 
 def _mixed(images: Array, increments: Array) -> Array:

@@ -1,5 +1,6 @@
 """Stokes and Navier-Stokes in vorticity-velocity-pressure form."""
 
+import warnings
 from collections import deque
 from dataclasses import replace
 from typing import Any
@@ -37,11 +38,14 @@ def _run(request: Request) -> Report:
     case, convection, X = request.data, request.problem == "navier-stokes", _complex(request)
     data: dict[str, Any] = _data(request, convection) | {"convection": convection, "solver": request.solver}
     steady = not isinstance(case, ExactFlow) or case.steady
-    if steady:
-        flow = schemes.vorticity(X, **data)
-    else:
-        times = {name: request.settings[name] for name in ("time_step", "end_time")}
-        end, flow = deque(schemes.unsteady_vorticity(X, initial=case.velocity, **times, **data), maxlen=1)[0]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "with convection, pressure= is Bernoulli's")  # which is what the case gives
+        if steady:
+            flow = schemes.vorticity(X, **data)
+        else:
+            times = {name: request.settings[name] for name in ("time_step", "end_time")}
+            end, flow = deque(schemes.unsteady_vorticity(X, initial=case.velocity, **times, **data), maxlen=1)[0]
+    if not steady:
         case = replace(case, velocity=tuple(v.subs(t, end) for v in case.velocity), pressure=case.pressure.subs(t, end))
     report = _velocity.report(
         replace(request, data=case),

@@ -13,9 +13,10 @@ from ddr.mesh._curved import Maps
 from ddr.operators._piola import piola, settled
 from ddr.operators._settling import TOLERANCE
 from ddr.schemes._flow._boundary import Openings, balanced_fluxes
+from ddr.schemes._flow._forces import GradientReaction, Tractions
 from ddr.schemes._flow._result import Flow
 from ddr.solvers._nonlinear import Step
-from ddr.spaces._data import Data, Function, on_cells
+from ddr.spaces._data import Data, Function, on_cells, on_facets
 from ddr.spaces._field import field_of
 from ddr.spaces._values._algebra import linear
 from ddr.spaces._values._integrals import facet_integrals, in_cells
@@ -75,6 +76,7 @@ class Walls:
         self._mesh, self._maps, self._degree, given = mesh, maps, degree, Openings(mesh, velocity, pressure)
         self.outlets = np.isin(np.arange(maps.num_facets), maps.facet_of[given.outlets])
         self.walls, self.components = (maps.sides[:, 0] == maps.sides[:, 1]) & ~self.outlets, given.components
+        self._given, self._exterior = given, np.flatnonzero(self.walls | self.outlets)
         shape = (maps.num_facets, len(maps.cell.facet.exponents(degree)))
 
         def on_walls(quadrature: int | None) -> Array:
@@ -128,29 +130,50 @@ class Walls:
         whole = self._maps.facet_of
         return fluxes[whole] * self._mesh.facets.measures / self._areas(whole)
 
+    def _tractions(self, moments: Array, pressure: Array) -> Tractions:
+        """From ∫ μ t with the axes of `velocity`, less a pressure that is constant in each cell."""
+        maps, sides = self._maps, self._maps.sides[self._exterior, 0]
+        eta, weights = maps.cell.facet.rule(self._degree + 2 * maps.degree)
+        frame, normals = maps.on_sides(sides, eta)
+        forces = maps.cell.facet.basis(eta, self._degree) @ moments[self._exterior]
+        forces -= pressure[frame.cells, None, None] * normals
+        parts = np.unique(maps.facet_of, return_index=True)[1]  # one of each facet's parts stands for it
+        return Tractions(parts[self._exterior], frame.points, weights[:, None] * forces)
+
     def flow(
         self,
         velocity: MappedVectors,
         dofs: Array,
         p: Array,
+        viscosity: float,
+        momentum: Array,
         residual: float,
         history: tuple[Step, ...] = (),
         imbalance: Callable[[], float] | None = None,
+        sloped: Data = None,
     ) -> "MappedFlow":
-        """The result, for the coefficients `p` (cell, basis) of a pressure whose mean is yet to be taken off."""
+        """The result, for the coefficients `p` (cell, basis) of a pressure whose mean is yet to be taken off.
+
+        `momentum` is ∫ μ (p n - ν ∂u/∂n) on the boundary. `sloped` stands in for the velocity's slopes on the outlets.
+        """
         mesh, maps, p = self._mesh, self._maps, p.copy()
         pressure = field_of(Mapped(mesh, maps, (), velocity.degree - 1, p[:, :, None]), p.reshape(-1))
-        p[:, 0] -= self.components.means(pressure.cell_means(), maps.measures)
+        p[:, 0] -= (level := self.components.means(pressure.cell_means(), maps.measures))
+        whole = field_of(velocity, dofs)
+        leaving = on_facets(mesh, whole if sloped is None else sloped, [(mesh.dim,)], "u", self._given.outlets)
+        traces = self._given.velocity + leaving
+        reaction = GradientReaction.of(viscosity, self._tractions(momentum, level), traces, maps)
         exterior, fluxes = mesh.facets.on(), np.zeros(len(mesh.facets))
         fluxes[exterior] = facet_integrals(velocity, exterior, lambda u, _, n: (u * n).sum(axis=0))[:, 0]
         return MappedFlow(
-            velocity=field_of(velocity, dofs),
+            velocity=whole,
             pressure=pressure,
             static_pressure=pressure,
             vorticity=field_of(linear(curl, () if mesh.dim == 2 else (3,), velocity.gradient())),
             residual=residual,
             history=history,
             _fluxes=fluxes,
+            _reaction=reaction,
             _velocity=velocity,
             _imbalance=imbalance,
         )

@@ -179,6 +179,27 @@ def test_a_stalled_picard_is_accelerated():
     assert len(flow.history) < 30 and flow.residual < 1e-6  # plain iterations number 53
 
 
+def test_newton_takes_over_from_a_stalled_picard():
+    flow = face_based(ddr.mesh.box(10, dim=2), 0, 2e-4, velocity=LID, convection=True)
+    assert flow.residual < 1e-10 and max(step.viscosity for step in flow.history) > 2e-4
+
+
+@pytest.mark.parametrize("upwind", [False, True])
+def test_newtons_method_converges_quadratically_to_picards_flow(upwind, monkeypatch):
+    mesh = ddr.mesh.voronoi((8, 4), bounds=[(0, 2), (0, 1)])
+    options = {"pressure": {"left": 0.6, "right": 0}, "convection": True, "upwind": upwind}
+    plain = face_based(mesh, 0, 0.05, **options)
+    monkeypatch.setattr("ddr.solvers._picard._stalled", lambda *_: True)
+    flow = face_based(mesh, 0, 0.05, **options)
+    assert len(flow.history) <= 6 < len(plain.history) and flow.velocity.error(plain.velocity) < 1e-6
+
+
+def test_a_pressure_drop_drives_poiseuille_flow_at_re_100():
+    mesh = ddr.mesh.box((64, 16), bounds=[(0, 4), (0, 1)])
+    flow = face_based(mesh, 0, 0.01, pressure={"left": 0.48, "right": 0}, convection=True)
+    assert flow.flux("right") == pytest.approx(1, abs=0.01)
+
+
 def test_failure_carries_the_last_flow():
     with pytest.raises(ddr.SolverError, match="Picard did not converge") as caught:
         face_based(ddr.mesh.box(6, dim=2), 0, 1e-2, velocity=LID, convection=True, max_iterations=2)

@@ -63,6 +63,7 @@ def test_polynomials_of_the_degree_are_exact(family, dim):
 
 @pytest.mark.parametrize("dim", [2, 3])
 @pytest.mark.parametrize("family", ["feec", "ddr"])
+@pytest.mark.filterwarnings("ignore:with convection")
 def test_convection_is_exact_on_a_linear_flow(family, dim):
     exact = ExactFlow((x + 2 * y, 1 - y, x - y)[:dim], x, 0.3)
     X = COMPLEXES[family](2 if dim == 2 else (2, 1, 1), dim, 2)

@@ -14,11 +14,13 @@ from ddr.spaces._field import Field, field_of
 from ddr.spaces._origin import Origin
 from ddr.spaces._values._polynomial import Polynomial
 
+_NONE = np.zeros(0, dtype=int)
+
 
 class Cells:
     """Cells with equally many facets. Operators act on one component of (u_c, u_f, ...), and lead with the cell."""
 
-    def __init__(self, mesh: Mesh, cells: Array, facets: Array, centroids: Array, beta: float) -> None:
+    def __init__(self, mesh: Mesh, cells: Array, facets: Array, centroids: Array, beta: float, outlets: Array) -> None:
         self.cells, self.facets, dim = cells, facets, mesh.dim
         self.dofs = np.column_stack([cells, mesh.num_cells + facets])
         sides, count = mesh.facets.cells[facets], facets.shape[1]
@@ -36,24 +38,45 @@ class Cells:
         misfit, weights = self.jump - arms @ self.gradient, (beta * areas) ** 2 / pyramids
         self.stiffness = volumes[..., None] * self.gradient.mT @ self.gradient
         self.stiffness += misfit.mT @ (weights[..., None] * misfit)
+        self._outlets = np.nonzero(np.isin(facets, outlets))  # as (cell, facet of that cell)
+        self._misfits = misfit[self._outlets]
 
     def advection(self, w: Array, upwind: bool) -> Array:
-        """(5): Σ_f |f| (w_f · n) (u_f - u_c) (v_f + v_c) / 2, and upwind |f| |w_f · n| (u_f - u_c) (v_f - v_c)."""
+        """(5): Σ_f |f| (w_f · n) (u_f - u_c) (v_f + v_c) / 2, and upwind |f| |w_f · n| (u_f - u_c) (v_f - v_c).
+
+        Where flow enters at a given pressure, v_f meets only the linear part of u_f - u_c. Between cells the rest
+        cancels; there it would not, and such an inlet is so sensitive that a channel could be left with no solution.
+        """
         fluxes = np.einsum("cfi,cfi->cf", self.area_vectors, w[self.dofs[:, 1:]])[..., None]
-        return (fluxes * self.mean + upwind * self.interior[..., None] * abs(fluxes) * self.jump).mT @ self.jump
+        matrix = (fluxes * self.mean + upwind * self.interior[..., None] * abs(fluxes) * self.jump).mT @ self.jump
+        cell, facet = self._outlets
+        matrix[cell, 1 + facet] -= fluxes[cell, facet].clip(max=0) * self._misfits / 2
+        return matrix
+
+    def advected(self, u: Array, upwind: bool) -> Array:
+        """The derivative of (5) in the facets' w at w = u, with the axes (cell, test, component, facet, component)."""
+        signs = np.sign(np.einsum("cfi,cfi->cf", self.area_vectors, u[self.dofs[:, 1:]]))[..., None]
+        tests = self.mean + upwind * self.interior[..., None] * signs * self.jump
+        derivative = np.einsum("cfa,cfi,cfj->caifj", tests, self.jump @ u[self.dofs], self.area_vectors)
+        cell, facet = self._outlets
+        entering = (signs[cell, facet] < 0) * self.area_vectors[cell, facet] / 2
+        derivative[cell, 1 + facet, :, facet] -= np.einsum(
+            "oa,oai,oj->oij", self._misfits, u[self.dofs[cell]], entering
+        )
+        return derivative
 
 
 class FaceBased:
     """Velocities with shape (cells + facets, dim): a vector in each cell, and then one on each facet."""
 
     @stage("assembly")
-    def __init__(self, mesh: Mesh, beta: float) -> None:
+    def __init__(self, mesh: Mesh, beta: float, outlets: Array = _NONE) -> None:
         self.mesh, self.volumes = mesh, mesh.cell_measures
         self.facets, of_cells, centroids = mesh.facets, mesh.facets.of_cells, mesh.centroids
         self.area_vectors = self.facets.measures[:, None] * self.facets.normals
         around = Ragged(of_cells.indptr, of_cells.indices)
         self.batches: list[Cells] = each(
-            lambda cells: Cells(mesh, cells, around.table(cells), centroids, beta), batches(around.lengths)
+            lambda cells: Cells(mesh, cells, around.table(cells), centroids, beta, outlets), batches(around.lengths)
         )
 
     @stage("assembly")
@@ -64,6 +87,18 @@ class FaceBased:
             return Blocks(c.cells, viscosity * c.stiffness + (0 if w is None else c.advection(w, upwind)), c.facets)
 
         return each(blocks, self.batches)
+
+    def split(self, x: Array) -> tuple[Array, Array]:
+        """The velocities and the pressures of an iterate."""
+        return x[: -len(self.volumes)].reshape(-1, self.mesh.dim), x[-len(self.volumes) :]
+
+    def forces(self, x: Array, viscosity: float, convection: bool, upwind: bool) -> Array:
+        """The left side of the momentum equation, on the boundary too, with the shape of a velocity."""
+        u, p = self.split(x)
+        forces = np.vstack([np.zeros((len(p), u.shape[1])), -(p @ self.facets.of_cells)[:, None] * self.area_vectors])
+        for c, blocks in zip(self.batches, self.momentum(viscosity, u if convection else None, upwind), strict=True):
+            np.add.at(forces, c.dofs, blocks.values @ u[c.dofs])
+        return forces
 
     def outflow(self) -> Sparse:
         """(4): |c| D_c u = Σ_f |f| u_f · n, from the facets' velocities, flattened."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -11,15 +12,17 @@ from ddr._support.errors import positive
 from ddr.mesh import Mesh
 from ddr.schemes._conditions import check_mesh, check_one_process, checked_iterations
 from ddr.schemes._flow._boundary import Openings, balanced_fluxes
+from ddr.schemes._flow._forces import GradientReaction, Tractions
 from ddr.schemes._flow._result import Flow
+from ddr.schemes._flow.face_based._newton import Coupled
 from ddr.schemes._flow.face_based._operators import FaceBased
 from ddr.solvers._condensation import Condensation
-from ddr.solvers._nonlinear import Step
+from ddr.solvers._nonlinear import Step, continued
 from ddr.solvers._picard import picard
 from ddr.solvers._saddle import Saddle
-from ddr.spaces._data import Data, on_cells
+from ddr.spaces._data import Data, on_cells, on_facets
 from ddr.spaces._data._pieces import means
-from ddr.spaces._field import field_of
+from ddr.spaces._field import Field, field_of
 from ddr.spaces._origin import Origin
 from ddr.spaces._values._polynomial import Polynomial
 
@@ -29,8 +32,8 @@ _GAIN = 1e-4  # of the linear solve within a Picard iteration, which itself gain
 class _Boundary:
     """The velocity on the walls and the push p₀ |f| n on the outlets, each with shape (facets, dim)."""
 
-    def __init__(self, V: FaceBased, velocity: Data, pressure: Data) -> None:
-        mesh, dim, given = V.mesh, V.mesh.dim, Openings(V.mesh, velocity, pressure)
+    def __init__(self, V: FaceBased, given: Openings) -> None:
+        mesh, dim, self.given = V.mesh, V.mesh.dim, given
         self.components, self.walls = given.components, np.isin(np.arange(len(V.facets)), given.walls)
         balanced_fluxes(self.components, mesh, given.velocity)
         self.outward = V.area_vectors * (V.facets.cells[:, 1:] < 0)  # |f| n on the boundary, and zero inside
@@ -58,12 +61,9 @@ class _System:
         forces = means(mesh, mesh.dim, on_cells(mesh, force, [(mesh.dim,)], "force"), mesh.dim)
         self._loads = (V.volumes[:, None] * forces)[:, None]
         self.rest = np.r_[np.zeros(forces.size), boundary.velocity.ravel(), np.zeros(mesh.num_cells)]
-        free = np.repeat(~boundary.walls, mesh.dim)
-        self.saddle = Saddle(-V.outflow(), free, boundary.components.constants(), spd=not convection, solver=solver)
-
-    def _split(self, x: Array) -> tuple[Array, Array]:
-        cells = self._V.mesh.num_cells
-        return x[:-cells].reshape(-1, self._V.mesh.dim), x[-cells:]
+        free, constants = np.repeat(~boundary.walls, mesh.dim), boundary.components.constants()
+        self._new_saddle = partial(Saddle, -V.outflow(), free, constants, spd=not convection, solver=solver)
+        self.saddle = self._new_saddle()
 
     def _linearise(self, w: Array | None) -> None:
         """Condense the system that is advected by w onto the facets."""
@@ -73,13 +73,30 @@ class _System:
 
     def advance(self, x: Array) -> Array:
         """The flow that is advected by x. From rest, that is the Stokes flow."""
-        (w, p), moving = self._split(x), x is not self.rest
+        (w, p), moving = self._V.split(x), x is not self.rest
         self._linearise(w if moving else None)
         facets, p = self.saddle.solve(self._right, w[len(p) :].ravel(), p, gain=_GAIN * moving)
         return np.r_[self._cells.recovered(self._loads, facets.reshape(-1, w.shape[1])).ravel(), facets, p]
 
+    def newton(self, tolerance: float, max_iterations: int) -> tuple[Array, list[Step]]:
+        """The solution and its history, from the Stokes flow."""
+        loads = np.vstack([self._loads[:, 0], -self._boundary.push])
+        free = np.r_[np.ones(len(self._loads), dtype=bool), ~self._boundary.walls]
+        with closing(self._new_saddle()) as saddle:
+            system = Coupled(self._V, loads, free, self.rest, self._upwind, saddle)
+            options = checked_iterations(max(1e-3 * tolerance, 1e-14), max_iterations)
+            x, _, history = continued(system, system.start, self._viscosity, lambda *_: None, **options)
+        return x, history
+
+    def _reaction(self, u: Array, p: Array, velocity: Field) -> GradientReaction:
+        """p n - ν ∂u/∂n on a facet of the boundary is what its momentum equation leaves."""
+        V, given, outer = self._V, self._boundary.given, self._V.facets.on()
+        forces = -V.forces(np.r_[u.ravel(), p], self._viscosity, self._convection, self._upwind)[len(p) + outer]
+        traces = given.velocity + on_facets(V.mesh, velocity, [(V.mesh.dim,)], "u", given.outlets)
+        return GradientReaction.of(self._viscosity, Tractions(outer, V.facets.centroids[outer], forces), traces)
+
     def flow(self, x: Array, history: Iterable[Step] = ()) -> Flow:
-        V, (u, p) = self._V, self._split(x)
+        V, (u, p) = self._V, self._V.split(x)
         if self._convection:
             self._linearise(u)
         p = p - self._boundary.components.means(p, V.volumes)
@@ -93,6 +110,7 @@ class _System:
             residual=self.saddle.residual(self._right, u[len(p) :].ravel(), p),
             history=tuple(history),
             _fluxes=(u[len(p) :] * self._boundary.outward).sum(axis=1),
+            _reaction=self._reaction(u, p, velocity),
         )
 
 
@@ -122,7 +140,8 @@ def face_based(
     pressure : data, optional
         p₀ by boundary name, on outlets, where p n - ν ∂u/∂n = p₀ n. With no outlet the pressure has zero mean.
     convection : bool
-        Add (u · ∇) u. Picard iterations solve it from rest, with Anderson's acceleration if they stall.
+        Add (u · ∇) u. Picard iterations solve it from rest, with Anderson's acceleration if they stall,
+        and Newton's method if that stalls too.
     beta : float
         The weight of the gradient's stabilisation: 1 is generalised Crouzeix-Raviart, 1/√dim hybrid finite volumes.
     upwind : bool
@@ -131,25 +150,27 @@ def face_based(
         One of `ddr.solvers.available()`.
     tolerance, max_iterations
         Of Picard's method: the relative change of the cells' velocities in the L2 norm, and the iterations.
+        Newton's method may take as many again.
 
     Returns
     -------
     Flow
         The velocity is linear in each cell, and its `dofs` are a vector for each cell and then for each facet. The
-        pressure is constant in each cell. The residuals in `history` are the relative changes.
+        pressure is constant in each cell. The residuals in `history` are the relative changes, or Newton's own.
 
     Raises
     ------
     ValueError
         For a net flux through a closed boundary, or two conditions on one facet.
     SolverError
-        If Picard fails. Its `last` is the last iterate as a `Flow`, and its `history` the iterations.
+        If both methods fail. Its `last` is the last iterate as a `Flow`, and its `history` the iterations.
     """
     check_mesh(mesh)
     check_one_process("face-based", mesh, solver)
     viscosity, iterations = positive("viscosity", viscosity), checked_iterations(tolerance, max_iterations)
-    V = FaceBased(mesh, positive("beta", beta))
-    system = _System(V, force, viscosity, _Boundary(V, velocity, pressure), bool(convection), bool(upwind), solver)
+    beta, given = positive("beta", beta), Openings(mesh, velocity, pressure)
+    V = FaceBased(mesh, beta, given.outlets)
+    system = _System(V, force, viscosity, _Boundary(V, given), bool(convection), bool(upwind), solver)
     with closing(system.saddle):
         if not convection:
             return system.flow(system.advance(system.rest))
@@ -161,6 +182,7 @@ def face_based(
             weights,
             viscosity,
             system.flow,
+            newton=partial(system.newton, **iterations),
             **iterations,
         )
         return system.flow(x, history)

@@ -69,6 +69,11 @@ class WeakForm:
             + viscosity * viscous
         )
 
+    def traction(self, t: Tables, w: Array, pbar: Array, viscosity: float) -> Array:
+        """The flux of momentum, less the (u · n) ū that the fluid carries through the facet."""
+        speed = self.convection * at(t.normal(t.rim.values), w[:, t.own])
+        return self.momentum_flux(t, w, pbar, viscosity) - at(t.pair(0, speed), w)
+
 
 def hdg(
     mesh: Mesh,

@@ -30,6 +30,7 @@ class Form(Protocol):
     def continuity(self, t: Tables) -> tuple[Array, Array]: ...
     def convective(self, t: Tables, w: Array) -> Array: ...
     def momentum_flux(self, t: Tables, w: Array, pbar: Array, viscosity: float) -> Array: ...
+    def traction(self, t: Tables, w: Array, pbar: Array, viscosity: float) -> Array: ...
 
 
 class HybridSystem:
@@ -142,9 +143,23 @@ class HybridSystem:
         coefficients = np.tensordot(local[:, space.u], space.maps.cell.velocities(space.k), (1, 2))
         velocity = MappedVectors(self._mesh, space.maps, space.top, coefficients, space.axes)
         momentum = partial(imbalance, self._form, space, local, self._totals, viscosity)
-        return self._walls.flow(
-            velocity, local[:, space.u].ravel(), local[:, space.p], residual, tuple(history), momentum
-        )
+        u, p, tractions = local[:, space.u].ravel(), local[:, space.p], self._tractions(local, viscosity)
+        return self._walls.flow(velocity, u, p, viscosity, tractions, residual, tuple(history), momentum)
+
+    def _tractions(self, local: Array, viscosity: float) -> Array:
+        """∫ μ t on the facets of the boundary, with the axes (facet, μ, component)."""
+        space, maps, moments = self._space, self._space.maps, np.zeros_like(self._walls.velocity)
+        outer = np.flatnonzero((self._walls.walls | self._walls.outlets)[maps.facets].any(axis=1))
+
+        def fill(cells: Array) -> None:
+            t = Tables(space, cells)
+            forces = t.ds[..., None] * self._form.traction(
+                t, local[cells, space.w], local[cells, space.pbar], viscosity
+            )
+            moments[maps.facets[cells]] = (t.pbar.mT @ forces).reshape(len(cells), -1, *moments.shape[1:])
+
+        each(fill, space.chunks(outer))
+        return moments
 
     def close(self) -> None:
         if self._factor:

@@ -34,8 +34,8 @@ class Hybrid:
         self.p, self.u, self.w, self.pbar = (slice(a, b) for a, b in zip([0, *ends[[0, 0, 2]]], ends, strict=True))
         self.inner, self.width = int(ends[1]), int(ends[3])
 
-    def chunks(self) -> list[Array]:
-        return self.maps.chunks(self.maps.cell.rule(self.quadrature)[0].size * self.width)
+    def chunks(self, cells: Array | None = None) -> list[Array]:
+        return self.maps.chunks(self.maps.cell.rule(self.quadrature)[0].size * self.width, cells)
 
 
 class Tables:

@@ -1,5 +1,6 @@
 """The divergence-conforming interior penalty scheme on rectangular grids, which at degree 0 is MAC (Kanschat 2008)."""
 
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 
@@ -18,22 +19,27 @@ from ddr.spaces._data import Data
 from ddr.spaces._field import field_of
 from ddr.spaces._limits import checked_degree
 from ddr.spaces._values._mapped import Mapped, MappedVectors
+from ddr.spaces._values._polynomial import Polynomial
 
 
 @stage("assembly")
-def laplacian(V: Staggered, walls: Walls) -> tuple[Sparse, Array]:
+def laplacian(V: Staggered, walls: Walls) -> tuple[Sparse, Array, Callable[[Array], list[Array]]]:
     """∫ ∇u : ∇v + Σ_F ∫ (k + 1)² / δ [u] · [v] - {∂u/∂n} · [v] - [u] · {∂v/∂n}, and what the walls' g adds to the load.
 
     δ is the distance between the centres of two cells, or to a wall. Only the tangential velocity jumps.
+    The last result gives, for each axis, the flux of tangential momentum through the walls across it.
     """
     penalty, mass = diagonal((V.k + 1) ** 2 * V.areas / V.gaps, V.lobatto), diagonal(V.areas, np.ones_like(V.lobatto))
-    matrix, lifted = 0, np.zeros(V.size)
+    matrix, lifted, shears = 0, np.zeros(V.size), []
+    on_walls = diagonal(1.0 * walls.walls, np.ones_like(V.lobatto))
     for axis in range(len(V.axes)):
         partial, (jump, slope) = V.partial(axis), V.across(axis, ~walls.outlets)
         flux = penalty @ jump - mass @ slope
         matrix += partial.T @ partial + jump.T @ flux - slope.T @ mass @ jump
-        lifted += flux.T @ V.tangential(axis, walls.velocity)
-    return matrix, lifted
+        given = V.tangential(axis, walls.velocity * (abs(V.normals @ V.axes[:, axis]) > 0.5)[:, None, None])
+        lifted += flux.T @ given
+        shears.append((on_walls @ flux, penalty @ given))
+    return matrix, lifted, lambda u: [flux @ u - given for flux, given in shears]
 
 
 def mac(
@@ -85,7 +91,7 @@ def mac(
         V = Staggered(mesh, k)
     walls = Walls(mesh, V.maps, k + 1, velocity, pressure)
     axes = np.broadcast_to(V.axes, (mesh.num_cells, mesh.dim, mesh.dim))
-    a, lifted = laplacian(V, walls)
+    a, lifted, shears = laplacian(V, walls)
     pushed = V.normal((walls.push * V.normals[:, None]).sum(axis=2))
     f = lifted + (V.broken.T @ load(mesh, V.maps, force, k, axes)[0].ravel() - pushed) / viscosity
     u, p = V.normal(walls.flux / V.areas[:, None]), np.zeros((mesh.num_cells, (k + 1) ** mesh.dim))
@@ -95,6 +101,11 @@ def mac(
         system.update(a)
         u, scaled = system.solve(f, u, p.ravel())
         p, residual = viscosity * scaled.reshape(p.shape), system.residual(f, u, scaled)
-    flow = walls.flow(MappedVectors(mesh, V.maps, k + 1, V.coefficients(u), axes), u, p, residual)
-    spin = curl(V.gradient(u, ~walls.outlets, walls.velocity).transpose(2, 3, 1, 0)).T
+    tractions = viscosity * V.tractions(f + pushed / viscosity - a @ u - b.T @ scaled, shears(u))
+    velocities, gradient = V.coefficients(u), V.gradient(u, ~walls.outlets, walls.velocity)
+    # At degree 0 the normal velocity has no slope along a facet.
+    sloped = None if k else field_of(Polynomial.affine(mesh, velocities[:, 0] @ V.axes.T, gradient[:, 0].mT))
+    mapped = MappedVectors(mesh, V.maps, k + 1, velocities, axes)
+    flow = walls.flow(mapped, u, p, viscosity, tractions, residual, sloped=sloped)
+    spin = curl(gradient.transpose(2, 3, 1, 0)).T
     return replace(flow, vorticity=field_of(Mapped(mesh, V.maps, spin.shape[2:], k, np.atleast_3d(spin))))

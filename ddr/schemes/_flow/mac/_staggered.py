@@ -122,6 +122,17 @@ class Staggered:
         values = (self._signs[:, None] * outward[:, self._low]).ravel()
         return np.pad(values, (0, self.size - len(values)))
 
+    def tractions(self, residual: Array, shears: list[Array]) -> Array:
+        """∫ μ t on the boundary, (facet, polynomial, component), from its work against each normal unknown there.
+
+        `shears` has the tangential parts for each axis, with the rows and the signs of a jump.
+        """
+        moments = np.zeros((self.maps.num_facets, len(self._low), len(self.axes)))
+        moments[:, self._low] = residual[self.facet_dofs][..., None] * self.normals[:, None]
+        for axis, shear in enumerate(shears):
+            moments += shear.reshape(*moments.shape[:2], -1) @ np.delete(self.axes, axis, axis=1).T
+        return self._signs[:, None, None] * self._low[:, None] * moments  # some higher ones meet no test function
+
     def gradient(self, u: Array, facets: Array, vectors: Array) -> Array:
         """∇u in Q_k, (cell, polynomial, i, j), with the jumps on the chosen facets spread over their cells.
 

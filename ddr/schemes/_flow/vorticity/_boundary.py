@@ -1,5 +1,6 @@
 """The boundary conditions of the vorticity scheme: one on the normal part of the flow, and one on the tangential."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ from ddr.mesh import Mesh
 from ddr.schemes._components import Components
 from ddr.schemes._conditions import Given, split_boundary
 from ddr.schemes._flow._boundary import balanced_fluxes
+from ddr.schemes._flow._forces import Tractions, transposed
+from ddr.schemes._steps import Drive
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data, Function, Piece, Pieces, Shape, check_disjoint, covered
 from ddr.spaces._data._pieces import outward_normals
@@ -37,8 +40,14 @@ def slip_load(X: Complex, velocities: Sequence[Piece]) -> Array:
     )
 
 
-def _split(mesh: Mesh, parts: Given, other: Given, time: float | None) -> tuple[Array, list[Piece], Pieces]:
-    """The facets with the other datum, the pieces of the velocity and of its part together, and those of the other."""
+def normal_dofs(X: Complex, velocities: Sequence[Piece]) -> Array:
+    """The unknowns on the facets of the pieces, of vectors u or of scalars u · n."""
+    vectors = (p if p.function.shape else p._replace(function=_WithNormal(p.function, np.multiply)) for p in velocities)
+    return X.Hdiv.interpolate(Pieces(vectors))
+
+
+def _split(mesh: Mesh, parts: Given, other: Given, time: float | None) -> tuple[Array, list[Piece], list[Pieces]]:
+    """The facets with the other data, the pieces of the velocity and of its part together, and those of each other."""
     facets, pieces = split_boundary(mesh, parts, other, time=time)
     velocities = [piece for name, (data, _) in parts.items() if isinstance(data, Mapping) for piece in pieces[name]]
     named = covered(velocities)
@@ -46,7 +55,8 @@ def _split(mesh: Mesh, parts: Given, other: Given, time: float | None) -> tuple[
         if not isinstance(data, Mapping):
             velocities += [p._replace(entities=np.setdiff1d(p.entities, named)) for p in pieces[name]]
     check_disjoint(mesh, velocities)
-    return facets, [piece for piece in velocities if len(piece.entities)], pieces[next(iter(other))]
+    check_disjoint(mesh, [piece for name in other for piece in pieces[name]])
+    return facets, [piece for piece in velocities if len(piece.entities)], [pieces[name] for name in other]
 
 
 class Boundary(NamedTuple):
@@ -58,6 +68,27 @@ class Boundary(NamedTuple):
     velocity: Array
     slip: Array  # ∫ (n × u) · τ
     push: Array  # ∫ p v · n
+    static: Array  # the outlets whose pressure is the static one
+    normal: list[Piece]
+    tangential: list[Piece]
+    vorticities: list[Piece]
+    pressures: list[Piece]
+    shear: list[Tractions]  # the parts of D u that the velocities give
+
+    def check_pressure(self, convection: bool) -> None:
+        """Warn of a given pressure that is Bernoulli's."""
+        if convection and len(self.static) < len(self.outlets):
+            warnings.warn(
+                "with convection, pressure= is Bernoulli's pressure, p + |u|²/2, and draws an outflow into a jet. For "
+                "an ordinary outlet give static_pressure=",
+                stacklevel=3,
+            )
+
+    def drive(self, mesh: Mesh, viscosity: float) -> Drive:
+        """A given vorticity shears the fluid by the stress ν ω."""
+        drive = Drive.of(mesh, velocities=self.normal + self.tangential, pressures=self.pressures)
+        shear = Drive.of(mesh, tractions=self.vorticities)
+        return Drive(drive.speed, drive.acceleration + viscosity * shear.acceleration)
 
 
 def boundary(
@@ -67,27 +98,36 @@ def boundary(
     tangential_velocity: Data,
     vorticity: Data,
     pressure: Data,
+    static_pressure: Data,
     time: float | None,
 ) -> Boundary:
     mesh, W, V = X.mesh, X.spaces[-3], X.Hdiv
     vector: list[Shape] = [V.shape]
     whole: Given = {"velocity": (velocity, vector)}
-    outlets, normal, pressures = _split(
-        mesh, whole | {"normal_velocity": (normal_velocity, [(), *vector])}, {"pressure": (pressure, [()])}, time
+    outlets, normal, (total, static) = _split(
+        mesh,
+        whole | {"normal_velocity": (normal_velocity, [(), *vector])},
+        {"pressure": (pressure, [()]), "static_pressure": (static_pressure, [()])},
+        time,
     )
-    slipping, tangential, vorticities = _split(
+    slipping, tangential, (vorticities,) = _split(
         mesh,
         whole | {"tangential_velocity": (tangential_velocity, vector)},
         {"vorticity": (vorticity, [W.shape])},
         time,
     )
     balanced_fluxes(Components(mesh, outlets), mesh, normal)
-    normal = [p if p.function.shape else p._replace(function=_WithNormal(p.function, np.multiply)) for p in normal]
     return Boundary(
         outlets,
         slipping,
         W.interpolate(vorticities),
-        V.interpolate(Pieces(normal)),
+        normal_dofs(X, normal),
         slip_load(X, tangential),
-        V.boundary_load(pressures, normal=True),
+        V.boundary_load(Pieces(total + static), normal=True),
+        covered(static),
+        normal,
+        tangential,
+        vorticities,
+        total + static,
+        transposed(normal, True) + transposed(tangential, False),
     )

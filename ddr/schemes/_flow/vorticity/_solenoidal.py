@@ -22,8 +22,8 @@ class Solenoidal:
         self.walls = np.setdiff1d(mesh.facets.on(), outlets)
         self.hodge = Hodge(X, self.walls, solver)
         self.basis, self._free = self.hodge.closed_forms(n - 1), np.flatnonzero(self.hodge.free(n - 1))
-        self._divergence = X.L2.mass() @ X.div
-        self._inner = self._divergence[:, self._free]
+        self.divergence = X.L2.mass() @ X.div
+        self._inner = self.divergence[:, self._free]
 
         self.components = Components(mesh, outlets)
         self.fluxes = self.hodge.reach(n - 1, n - 1) @ sparse.diags_array(X.Hdiv.boundary_load(1))
@@ -40,7 +40,7 @@ class Solenoidal:
         excess, squares = self.components.excess(self.fluxes @ velocity), self.fluxes.power(2).sum(axis=1)
         velocity = velocity - self.fluxes.T @ (excess / np.where(squares > 0, squares, 1))
         for _ in range(2):  # the second pass removes the round-off of the normal equations
-            velocity[self._free] -= self._inner.T @ self._laplacian.solve(self._divergence @ velocity)[0]
+            velocity[self._free] -= self._inner.T @ self._laplacian.solve(self.divergence @ velocity)[0]
         return velocity
 
     def pressure(self, imbalance: Array) -> Array:

@@ -12,8 +12,9 @@ from ddr.schemes._conditions import check_complex, check_one_process, checked_it
 from ddr.schemes._flow._boundary import check_harmonic_force, check_openings
 from ddr.schemes._flow._result import Flow
 from ddr.schemes._flow.vorticity._boundary import Boundary, boundary
+from ddr.schemes._flow.vorticity._outlets import StaticOutlets
 from ddr.schemes._flow.vorticity._solenoidal import Solenoidal
-from ddr.schemes._flow.vorticity._system import VorticitySystem
+from ddr.schemes._flow.vorticity._system import Solved, VorticitySystem
 from ddr.solvers._nonlinear import Step, continued
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data, Piece, on_cells
@@ -37,7 +38,8 @@ class _Steady:
     def __init__(
         self, X: Complex, force: list[Piece], given: Boundary, circulation: list[Piece] | None, solver: str | None
     ) -> None:
-        self._force = X.Hdiv.load(force) - given.push
+        self._given, self._load = given, X.Hdiv.load(force)
+        self._outlets: StaticOutlets | None = None
         solenoidal = Solenoidal(X, given.outlets, solver)
         components = solenoidal.components
         held = components.touching(np.setdiff1d(solenoidal.walls, given.slipping))
@@ -46,21 +48,34 @@ class _Steady:
             check_openings(components, given.outlets[~held[components.of_facets[given.outlets]]])
         self._circulations = X.Hdiv.interpolate(circulation or {}) @ weighted if weighted.size else weighted[0]
         self.system = VorticitySystem(X, solenoidal, given.slipping, 0.0, weighted, solver)
-        self._lift, self._slip = self.system.lift(given), given.slip
+        self._lift = self.system.lift(given)
+
+    def open_outlets(self, viscosity: float) -> None:
+        """Add the term of a static pressure. The Stokes flow tells the inlets from the outlets."""
+        self._outlets = StaticOutlets(self.system.X, self.system.solenoidal, self._given.static)
+        self._outlets.guard(self.system.state(self.start(viscosity), self._lift).velocity, suction=False)
+        self._sideways = self._outlets.sideways(self._given)
 
     @memo
     def data(self, viscosity: float) -> Array:
-        return self.system.right_side(self._lift, self._slip, self._force / viscosity, self._circulations)
+        load = (self._load - self._given.push) / viscosity
+        return self.system.right_side(self._lift, self._given.slip, load, self._circulations)
 
-    def _convected(self, x: Array, viscosity: float) -> Array:
+    def _convected(self, x: Array) -> tuple[Array, Array]:
+        """∫ (ω × u) · v, and ∫ |u|²/2 v · n on the outlets with a static pressure."""
         w, u = self.system.state(x, self._lift)
-        return self.system.convection().at_w(w) @ u / viscosity
+        head = self._outlets.derivative(u) @ u / 2 + self._sideways if self._outlets else np.zeros_like(u)
+        return self.system.convection().at_w(w) @ u, head
 
     def defect(self, x: Array, viscosity: float) -> Array:
-        return self.data(viscosity) - self.system.apply(x) - self.system.tested_momentum(self._convected(x, viscosity))
+        convected = self.system.tested_momentum(np.add(*self._convected(x)) / viscosity)
+        return self.data(viscosity) - self.system.apply(x) - convected
 
     def correction(self, x: Array, viscosity: float, residual: float) -> Array:
-        lamb = self.system.lamb(self.system.state(x, self._lift), 1 / viscosity)
+        state = self.system.state(x, self._lift)
+        lamb = self.system.lamb(
+            state, 1 / viscosity, self._outlets.derivative(state.velocity) if self._outlets else None
+        )
         return self.system.iterate(self.defect(x, viscosity), lamb, min(1e-3, max(residual, 1e-6)))
 
     def start(self, viscosity: float) -> Array:
@@ -71,15 +86,16 @@ class _Steady:
         if self._harmonic.size:
             X, (w, u) = self.system.X, self.system.state(x, self._lift)
             resisted = X.Hdiv.norm(X.d(X.mesh.dim - 2) @ w) + X.Hdiv.norm(u) / Whole(X.mesh).extent ** 2
-            round_off = 1e-6 * np.linalg.norm(abs(self._force) @ abs(self._harmonic)) / viscosity
+            round_off = 1e-6 * np.linalg.norm(abs(self._load - self._given.push) @ abs(self._harmonic)) / viscosity
             check_harmonic_force(
                 float(np.linalg.norm(self.system.multipliers(x))),
                 resisted + float(round_off),
             )
 
     def flow(self, x: Array, viscosity: float, residual: float, history: list[Step] | None = None) -> Flow:
-        load = self._force / viscosity - (0 if history is None else self._convected(x, viscosity))
-        return self.system.flow(x, self._lift, load, viscosity, residual, history)
+        inside, head = (0, 0) if history is None else self._convected(x)
+        solved = Solved(x, self._lift, self._load - inside, self._given.push + head)
+        return self.system.flow(solved, self._given, viscosity, residual, history)
 
 
 def vorticity(
@@ -92,6 +108,7 @@ def vorticity(
     tangential_velocity: Data = None,
     vorticity: Data = None,
     pressure: Data = None,
+    static_pressure: Data = None,
     circulation: Data = None,
     convection: bool = False,
     solver: str | None = None,
@@ -119,12 +136,15 @@ def vorticity(
     vorticity : data, optional
         A vector ω, of which ω × n counts; a scalar in 2D. Zero on a flat wall is free slip.
     pressure : data, optional
-        On a component where it is not given, it has zero mean.
+        On a component where it is not given, it has zero mean. With convection it is Bernoulli's, as a warning says.
+    static_pressure : data, optional
+        p itself, in place of `pressure`: an outlet or an inlet that a developed flow passes undisturbed. Fluid that
+        comes back in through an outlet has p + |u · n|²/2 at this value.
     circulation : data, optional
         On a component where no facet has the whole velocity, the equations leave harmonic fields free, such as a flow
         round a tunnel. The velocity takes the harmonic part of this field.
     convection : bool
-        Solve Navier-Stokes, by Newton's method. The pressure, given and found, is then Bernoulli's, p + |u|²/2.
+        Solve Navier-Stokes, by Newton's method. `pressure`, given and found, is then Bernoulli's, p + |u|²/2.
     solver : str, optional
         One of `ddr.solvers.available()`.
     tolerance, max_iterations
@@ -151,17 +171,20 @@ def vorticity(
     )
     force = on_cells(mesh, force, [X.Hdiv.shape], "force")
     circulation = None if circulation is None else on_cells(mesh, circulation, [X.Hdiv.shape], "circulation")
-    given = boundary(X, velocity, normal_velocity, tangential_velocity, vorticity, pressure, None)
+    given = boundary(X, velocity, normal_velocity, tangential_velocity, vorticity, pressure, static_pressure, None)
     if len(both := np.intersect1d(given.outlets, given.slipping)):
         centre = ", ".join(f"{x:.4g}" for x in mesh.facets.centroids[both[0]])
         raise ValueError(
             f"facet {both[0]}, at ({centre}), has the vorticity and the pressure, which do not determine a steady "
             "flow: give a part of the velocity in place of one of them, or use unsteady_vorticity"
         )
+    given.check_pressure(convection)
     steady = _Steady(X, force, given, circulation, solver)
     with closing(steady.system):
         history = None
         if convection:
+            if len(given.static):
+                steady.open_outlets(viscosity)
             x, residual, history = continued(
                 steady,
                 steady.start,

@@ -13,9 +13,11 @@ from ddr._support.progress import stage
 from ddr.mesh._whole import Whole
 from ddr.operators._bilinear import Bilinear
 from ddr.schemes._flow._convection import convective_term
-from ddr.schemes._flow._result import Flow, pressures
+from ddr.schemes._flow._result import Flow, ResumableFlow, pressures
 from ddr.schemes._flow.vorticity._boundary import Boundary
+from ddr.schemes._flow.vorticity._reaction import CurlReaction
 from ddr.schemes._flow.vorticity._solenoidal import Solenoidal
+from ddr.schemes._steps import Past
 from ddr.solvers._direct._factor import Factor, refactorised
 from ddr.solvers._direct._structure import widened
 from ddr.solvers._krylov import Map, Recycling
@@ -31,16 +33,15 @@ class State(NamedTuple):
     vorticity: Array
     velocity: Array
 
+    @classmethod
+    def of(cls, X: Complex, unknowns: Array) -> "State":
+        """From both in a row, as a `Past` holds them."""
+        return cls(*np.split(unknowns, [X.spaces[-3].dim]))
+
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class VorticityFlow(Flow):
-    """A flow that knows its complex, so that a run can go on from its very unknowns."""
-
-    _complex: Complex
-    _state: State
-
-    def state_on(self, X: Complex) -> State | None:
-        return self._state if X is self._complex else None
+class VorticityFlow(ResumableFlow):
+    """A flow of this scheme, steady or not."""
 
 
 class Lamb(NamedTuple):
@@ -51,6 +52,15 @@ class Lamb(NamedTuple):
 
     def __call__(self, state: State) -> Array:
         return self.of_vorticity @ state.vorticity + self.of_velocity @ state.velocity
+
+
+class Solved(NamedTuple):
+    """The unknowns x with their lift, and the loads on all velocities that they balance, not divided by ν."""
+
+    x: Array
+    lift: State
+    load: Array  # with the convection in the cells, and without the push
+    push: Array  # ∫ p v · n on the outlets
 
 
 class VorticitySystem:
@@ -94,14 +104,23 @@ class VorticitySystem:
         weights = np.concatenate([mass.diagonal(), scale * inertial.diagonal(), np.full(border.shape[1], 1 / scale)])
         return weights**-0.5, sparse.diags_array(weights**-0.5) @ sparse.block_array(rows, format="csr")
 
+    def set_inertia(self, inertia: float) -> None:
+        """Take another, which calls for a new factor."""
+        if inertia != self._inertia:
+            self._inertia = inertia
+            self._weights, self._matrix = self._assemble()
+            self._recycling.inverse = None
+
     @memo
     def convection(self) -> Triple:
         return convective_term(self.X.Hdiv, self._W)
 
     @stage("assembly")
-    def lamb(self, at: State, factor: float) -> Lamb:
+    def lamb(self, at: State, factor: float, outflow: Bilinear | None = None) -> Lamb:
+        """The derivative of convection at a state, with that of the outlets' term, times a factor."""
         triple = self.convection()
-        return Lamb(triple.at_u(factor * at.velocity), triple.at_w(factor * at.vorticity))
+        inside = triple.at_w(factor * at.vorticity)
+        return Lamb(triple.at_u(factor * at.velocity), inside + factor * outflow if outflow else inside)
 
     def state(self, x: Array, lift: State | None = None) -> State:
         w, u, _ = np.split(x, self._cuts)
@@ -160,22 +179,31 @@ class VorticitySystem:
         return self._recycling.solve(partial(self.apply, lamb=lamb), b, partial(self._factorise, lamb), accuracy)
 
     def flow(
-        self, x: Array, lift: State, load: Array, viscosity: float, residual: float, history: list[Step] | None
+        self,
+        solved: Solved,
+        given: Boundary,
+        viscosity: float,
+        residual: float,
+        history: list[Step] | None,
+        past: Past | None = None,
     ) -> Flow:
-        """The result, for a load that includes the convection. With a history, the pressure is Bernoulli's."""
-        state = self.state(x, lift)
-        imbalance = self._momentum(state) + self._harmonic @ self.multipliers(x) - load
-        velocity = self.X.Hdiv.field(state.velocity)
-        pressure = self.X.L2.field(self.solenoidal.pressure(viscosity * imbalance))
+        """The result. With a history, the pressure is Bernoulli's."""
+        X, state, bernoulli = self.X, self.state(solved.x, solved.lift), history is not None
+        imbalance = viscosity * (self._momentum(state) + self._harmonic @ self.multipliers(solved.x)) - solved.load
+        p = self.solenoidal.pressure(imbalance + solved.push)
+        velocity, pressure = X.Hdiv.field(state.velocity), X.L2.field(p)
+        pushes = p @ self.solenoidal.divergence - imbalance
+        sides = given.shear, given.outlets, given.slipping
         return VorticityFlow(
             velocity=velocity,
-            **pressures(pressure, velocity, history is not None),
+            **pressures(pressure, velocity, bernoulli),
             vorticity=self._W.field(state.vorticity),
             residual=residual,
             history=tuple(history or ()),
             _fluxes=self.solenoidal.fluxes @ state.velocity,
-            _complex=self.X,
-            _state=state,
+            _reaction=CurlReaction(X, viscosity, state.vorticity, velocity, pushes, bernoulli, *sides),
+            _complex=X,
+            _past=past or Past(np.concatenate(state)),
         )
 
     def close(self) -> None:
