@@ -20,6 +20,7 @@ from ddr.spaces._limits import MAX_DEGREE
 PROBLEMS: dict[str, dict[str, str]] = {
     "stokes": {
         "ddr": "_curl_curl",
+        "standard": "_standard",
         "face-based": "_face_based",
         "mac": "_mac",
         "hdg": "_hdg",
@@ -27,6 +28,7 @@ PROBLEMS: dict[str, dict[str, str]] = {
     },
     "navier-stokes": {
         "ddr": "_curl_curl",
+        "standard": "_standard",
         "face-based": "_face_based",
         "hdg": "_hdg",
         "vorticity": "_vorticity",

@@ -6,22 +6,29 @@ from ddr.schemes._flow.curl_curl._stokes import stokes
 from ddr.schemes._flow.face_based._scheme import face_based
 from ddr.schemes._flow.hdg._scheme import hdg
 from ddr.schemes._flow.mac._scheme import mac
+from ddr.schemes._flow.standard._steady import standard_flow
+from ddr.schemes._flow.standard._unsteady import unsteady_flow
 from ddr.schemes._flow.vorticity._steady import vorticity
 from ddr.schemes._flow.vorticity._unsteady import unsteady_vorticity
 from ddr.schemes._magnetics._magnetostatics import Magnetostatics, magnetostatics
+from ddr.schemes._solids.elasticity._scheme import Solid, elasticity
 from ddr.schemes._solids.reissner_mindlin._scheme import Plate, reissner_mindlin
 
 __all__ = [
     "Flow",
     "Magnetostatics",
     "Plate",
+    "Solid",
+    "elasticity",
     "face_based",
     "hdg",
     "mac",
     "magnetostatics",
     "navier_stokes",
     "reissner_mindlin",
+    "standard_flow",
     "stokes",
+    "unsteady_flow",
     "unsteady_vorticity",
     "vorticity",
 ]

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ddr._support.arrays import Array
+from ddr._support.arrays import Array, Ragged, Sparse
 from ddr._support.errors import SolverError
 from ddr._support.progress import stage
 from ddr._support.threads import each
-from ddr.operators._bilinear import assemble
+from ddr.operators._bilinear import summed_rows
 
 
 class Blocks(NamedTuple):
@@ -18,6 +18,14 @@ class Blocks(NamedTuple):
     cells: Array
     values: Array
     dofs: Array
+
+
+def summed_blocks(dofs: Sequence[Array], values: Sequence[Array], size: int) -> Sparse:
+    """The matrix of batches of square blocks, whatever their sizes, with sorted indices."""
+    lengths = np.concatenate([np.full(own.size, own.shape[1]) for own in dofs])
+    rows = np.concatenate([np.tile(own.astype(np.int32), own.shape[1]).ravel() for own in dofs])
+    columns, entries = np.concatenate([own.ravel() for own in dofs]), np.concatenate([v.mT.ravel() for v in values])
+    return summed_rows(columns, Ragged.from_lengths(lengths, rows), entries, (size, size)).T.tocsr()
 
 
 class Condensation:
@@ -32,7 +40,7 @@ class Condensation:
 
     @stage("condensation")
     def __init__(self, batches: Sequence[Blocks], size: int) -> None:
-        def eliminated(batch: Blocks) -> tuple[Array, Array, Array]:
+        def eliminated(batch: Blocks) -> tuple[Array, Array, Array, Array]:
             values, n = batch.values, batch.values.shape[1] - batch.dofs.shape[1]
             try:
                 inverses = np.linalg.inv(values[:, :n, :n])
@@ -40,22 +48,18 @@ class Condensation:
                 cell = batch.cells[np.linalg.slogdet(values[:, :n, :n]).logabsdet.argmin()]
                 raise SolverError(f"the matrix of cell {cell} is singular") from None
             lifts = inverses @ values[:, :n, n:]
-            return inverses, lifts, values[:, n:, n:] - values[:, n:, :n] @ lifts
+            pushes = values[:, n:, :n].copy()
+            return inverses, lifts, pushes @ inverses, values[:, n:, n:] - pushes @ lifts
 
-        self._batches = batches
-        self._inverses, self._lifts, left = zip(*each(eliminated, batches), strict=True)
-        parts = []
-        for width in {batch.dofs.shape[1] for batch in batches}:
-            alike = [i for i, batch in enumerate(batches) if batch.dofs.shape[1] == width]
-            dofs = np.concatenate([batches[i].dofs for i in alike])
-            parts.append(assemble(np.concatenate([left[i] for i in alike]), dofs, dofs, (size, size)))
-        self.matrix = sum(parts[1:], parts[0])
+        self._places = [(batch.cells, batch.dofs) for batch in batches]
+        self._inverses, self._lifts, self._pushes, left = zip(*each(eliminated, batches), strict=True)
+        self.matrix = summed_blocks([batch.dofs for batch in batches], left, size)
 
     def reduced(self, f: Array, g: Array) -> Array:
         """g - C A⁻¹ f, the right side for `matrix`."""
         rest = np.array(g, dtype=float).reshape(len(g), -1)
-        for (cells, values, dofs), inverses in zip(self._batches, self._inverses, strict=True):
-            pushes = values[:, f.shape[1] :, : f.shape[1]] @ (inverses @ np.atleast_3d(f[cells]))
+        for (cells, dofs), matrices in zip(self._places, self._pushes, strict=True):
+            pushes = matrices @ np.atleast_3d(f[cells])
             for column, push in zip(rest.T, pushes.reshape(dofs.size, -1).T, strict=True):
                 np.subtract.at(column, dofs.ravel(), push)
         return rest.reshape(g.shape)
@@ -63,6 +67,6 @@ class Condensation:
     def recovered(self, f: Array, y: Array) -> Array:
         """x = A⁻¹ (f - B y)."""
         x = np.empty(np.atleast_3d(f).shape)
-        for (cells, _, dofs), inverses, lifts in zip(self._batches, self._inverses, self._lifts, strict=True):
+        for (cells, dofs), inverses, lifts in zip(self._places, self._inverses, self._lifts, strict=True):
             x[cells] = inverses @ np.atleast_3d(f[cells]) - lifts @ np.atleast_3d(y[dofs])
         return x.reshape(f.shape)

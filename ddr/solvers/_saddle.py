@@ -9,7 +9,7 @@ from ddr.solvers._direct._factor import Factor, refactorised
 from ddr.solvers._krylov import gmres
 from ddr.solvers._refinement import ACCEPTED, refine
 
-_AUGMENTATION = 1e6  # γ: a pass of refinement gains about this factor, and round-off leaves it 16 - 6 digits
+AUGMENTATION = 1e6  # γ: a pass of refinement gains about this factor, and round-off leaves it 16 - 6 digits
 _PATIENCE = 8  # GMRES steps with an old factor that cost about as much as a new one
 
 
@@ -53,7 +53,7 @@ class Saddle:
     @stage("assembly")
     def _factorise(self) -> None:
         scales = sparse.diags_array(self._u_scales)
-        matrix = scales @ self._inner @ scales + _AUGMENTATION * (self._coupling.T @ self._coupling)
+        matrix = scales @ self._inner @ scales + AUGMENTATION * (self._coupling.T @ self._coupling)
         self._factor, self._stale = refactorised(self._factor, matrix, spd=self._spd, solver=self._solver), False
 
     def _apply(self, x: Array) -> Array:
@@ -65,8 +65,8 @@ class Saddle:
         """The inverse of the system whose second equation is B u - p / γ = g."""
         assert self._factor is not None
         f, g = np.split(defect, [len(self._u_scales)])
-        u = self._factor.solve(f + _AUGMENTATION * (self._coupling.T @ g))
-        return np.concatenate([u, _AUGMENTATION * self._in_range(self._coupling @ u - g)])
+        u = self._factor.solve(f + AUGMENTATION * (self._coupling.T @ g))
+        return np.concatenate([u, AUGMENTATION * self._in_range(self._coupling @ u - g)])
 
     def _in_range(self, g: Array) -> Array:
         return g - self._kernel @ (self._kernel.T @ g)

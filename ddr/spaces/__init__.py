@@ -3,5 +3,6 @@
 from ddr.spaces._field import Field, apply
 from ddr.spaces._rotation import RotationSpace
 from ddr.spaces._space import Space
+from ddr.spaces._vector import VectorSpace
 
-__all__ = ["Field", "RotationSpace", "Space", "apply"]
+__all__ = ["Field", "RotationSpace", "Space", "VectorSpace", "apply"]

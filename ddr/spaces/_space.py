@@ -160,7 +160,7 @@ class Space(DiscreteForms):
         normal = normal or self._name == "Hdiv"
         shape: Shape = self.shape
         if normal:
-            shape = (n,) if self._l < n - 1 else ()
+            shape = (n,) if self._l < n - 1 and self._name != "Vector" else ()
         pieces = on_facets(self.mesh, data, [shape], f"the boundary load on {self._name}", facets, real=False)
         if where is not None and isinstance(data, Mapping):
             pieces = pieces.within(facets)
@@ -197,13 +197,16 @@ class Space(DiscreteForms):
         scipy.sparse.csr_array
             With a row a point; for vectors, all first components, then all second ones, and so on.
         """
+        return self._evaluated(points, self._potential(self.mesh.dim))
+
+    def _evaluated(self, points: Any, potential: Sparse) -> Sparse:
         flat, n = columns(self.mesh, points)[0], self.mesh.dim
         if not len(cells := located(self.mesh, flat)):
             return sparse.csr_array((0, self.dim))
         xi = self.mesh._geometry(n).coordinates(cells, flat.T[:, None])[:, 0]
         basis = monomials.evaluate(xi.T, self._degree).T[:, None]
         values = forms.kron(basis, self._proxies(n, cells))
-        rows = blocks.transformed(values, cells, self._potential(n)).tocsr()
+        rows = blocks.transformed(values, cells, potential).tocsr()
         return rows[np.arange(rows.shape[0]).reshape(len(cells), -1).T.ravel()]
 
     def cell_dofs(self) -> list[Array]:

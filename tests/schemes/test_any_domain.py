@@ -92,6 +92,29 @@ def unsteady(duct, **data):
     return deque(steps)[-1][1]
 
 
+def standard_steps(duct, **data):
+    step = duct.height / 1e-3
+    data |= {"time_step": step, "end_time": 3 * step, "initial": data["velocity"], "convection": True}
+    return deque(schemes.unsteady_flow(ddr.DDR(duct.mesh(), 1), **data))[-1][1]
+
+
+def channel(duct, solver):
+    """Half of Poiseuille's flow, from an inlet to an outlet."""
+    duct = duct._replace(dim=2)
+    profile = duct.along(lambda s: 1e-3 * s * (2 - s))
+    data = {"velocity": {"left": profile}, "pressure": {"right": 100}, "symmetry": "top", "solver": solver}
+    flow = schemes.standard_flow(ddr.DDR(duct.mesh(), 1), viscosity=duct.viscosity(), convection=True, **data)
+    return flow.velocity.error(profile)
+
+
+def bar(duct, solver):
+    """Of rubber, stretched on rollers."""
+    data = {"traction": {"right": duct.along(lambda s: 1e4)}, "symmetry": ["left", "bottom", "front"][: duct.dim]}
+    plane = "stress" if duct.dim == 2 else None
+    solid = schemes.elasticity(ddr.DDR(duct.mesh(), 1), young=1e6, poisson=0.499, plane=plane, solver=solver, **data)
+    return solid.displacement.error(lambda p: (p[0] / 100, *(-0.00499 * p[1:])))
+
+
 def magnet(duct, solver):
     """A uniform field along the duct, through two materials side by side."""
     whole, field = duct.mesh(), duct.along(lambda s: 1e3)
@@ -123,6 +146,10 @@ PROBLEMS = {
     "hdg": sheared(lambda duct, **data: schemes.hdg(duct.mesh(), degree=1, convection=True, **data)),
     "mac": sheared(lambda duct, **data: schemes.mac(duct.mesh(boxes=True), degree=1, **data)),
     "face-based": sheared(lambda duct, **data: schemes.face_based(duct.mesh(), **data)),
+    "standard": sheared(lambda duct, **data: schemes.standard_flow(ddr.DDR(duct.mesh(), 1), **data)),
+    "standard, outlet": channel,
+    "standard, unsteady": sheared(standard_steps),
+    "elasticity": bar,
     "magnetostatics": magnet,
     "plate": plate,
 }

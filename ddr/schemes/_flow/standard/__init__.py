@@ -1,0 +1,1 @@
+"""Flow in standard form: the velocity has a full gradient, and the pressure is discontinuous."""

@@ -1,0 +1,143 @@
+"""Systems that are given cell by cell, with a pressure or without, solved through one condensed factor."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from ddr._support.arrays import Array, Sparse
+from ddr._support.progress import stage
+from ddr._support.threads import each
+from ddr.operators._blocks import local_operator
+from ddr.operators._vector._cells import CellMatrix
+from ddr.solvers._condensation import Blocks, Condensation
+from ddr.solvers._direct._factor import Factor, refactorised
+from ddr.solvers._krylov import Map, Recycling
+from ddr.solvers._refinement import refine
+from ddr.solvers._saddle import AUGMENTATION
+
+
+class Cellwise:
+    """A u + Bᵀ p = f and B u = 0, with u = lift + basis @ (free unknowns).
+
+    It works on one vector x of the free unknowns and the pressures, scaled so that no units and no grading matter.
+    As in `Saddle`, the second equation is relaxed to B u = p / γ for the factor. Here that is done in each cell, which
+    lets its pressures be eliminated with its own velocities; and A is never assembled.
+
+    Parameters
+    ----------
+    a : a matrix with the scales of all that follow.
+    own : the number of unknowns inside a cell. Those of all cells are the last, both of u and of the free ones.
+    basis : with orthonormal columns.
+    coupling : B on each batch of `a`, with the axes (cell, pressure, unknown).
+    constants : a column for each pressure that the equations leave free, no two of which overlap.
+    """
+
+    def __init__(
+        self,
+        a: CellMatrix,
+        own: int,
+        basis: Sparse,
+        coupling: Sequence[Array] | None = None,
+        constants: Sparse | None = None,
+        solver: str | None = None,
+    ) -> None:
+        self._own, self._solver, self._recycling = own, solver, Recycling()
+        self._factor: Factor | None = None
+        self._spd = False
+        self._u_scales = (a.diagonal() @ basis**2) ** -0.5
+        self._basis = sparse.csr_array(basis @ sparse.diags_array(self._u_scales))
+        self._tests, order = self._basis.T.tocsr(), np.argsort(np.concatenate([batch.cells for batch in a.batches]))
+        self._cells, width = len(order), 0 if coupling is None else coupling[0].shape[1]
+        self._coupling = coupling or [np.zeros((len(batch.cells), 0, batch.dofs.shape[1])) for batch in a.batches]
+        self._b = sparse.csr_array((0, a.size))
+        if coupling:
+            rows = [local_operator(b, batch.dofs, a.size).tocsr() for b, batch in zip(coupling, a.batches, strict=True)]
+            self._b = sparse.vstack(rows, format="csr")[(order[:, None] * width + np.arange(width)).ravel()]
+        self._p_scales = (self._b**2 @ (1 / a.diagonal())) ** -0.5
+        self._b = sparse.csr_array(sparse.diags_array(self._p_scales) @ self._b)
+        self._gradient = self._b.T.tocsr()
+        kernel = sparse.csc_array((len(self._p_scales), 0)) if constants is None else constants
+        kernel = sparse.diags_array(1 / self._p_scales) @ kernel
+        self._kernel = kernel @ sparse.diags_array((kernel**2).sum(axis=0) ** -0.5)
+        self.size = len(self._u_scales) + len(self._p_scales)
+
+    def velocity(self, x: Array) -> Array:
+        """u, less the lift."""
+        return self._basis @ x[: len(self._u_scales)]
+
+    def pressure(self, x: Array) -> Array:
+        """p, with a row a cell."""
+        return (self._p_scales * x[len(self._u_scales) :]).reshape(self._cells, -1)
+
+    def joined(self, u: Array, p: Array) -> Array:
+        """The x with the free part of u, and with p."""
+        return np.r_[self._tests @ u / self._u_scales**2, p.ravel() / self._p_scales]
+
+    def push(self, p: Array) -> Array:
+        """Bᵀ p, on all the unknowns."""
+        return self._gradient @ (p.ravel() / self._p_scales)
+
+    def defect(self, left: Array, u: Array, x: Array) -> Array:
+        """What u and the pressure of x leave of the equations, where `left` is f - A u."""
+        fluxes = self._b @ u
+        momentum = self._tests @ (left - self._gradient @ x[len(self._u_scales) :])
+        return np.r_[momentum, self._kernel @ (fluxes @ self._kernel) - fluxes]
+
+    def _apply(self, a: CellMatrix, x: Array) -> Array:
+        u = self.velocity(x)
+        return -self.defect(-(a @ u), u, x)
+
+    def _relaxed(self, a: CellMatrix, index: int) -> Blocks:
+        (cells, dofs), values, own = a.batches[index], a.values[index], self._own
+        b = self._p_scales.reshape(self._cells, -1)[cells, :, None] * self._coupling[index]
+        if width := b.shape[1]:
+            corner = np.broadcast_to(-np.eye(width) / AUGMENTATION, (len(cells), width, width))
+            values = np.block([[corner, b], [b.mT, values]])
+        return Blocks(cells, values, dofs[:, own:])
+
+    @stage("condensation")
+    def _factorised(self, a: CellMatrix, spd: bool) -> Map:
+        inner = self._cells * self._own
+        shared, free = a.size - inner, len(self._u_scales) - inner
+        condensation = Condensation(each(partial(self._relaxed, a), range(len(a.batches))), shared)
+        basis, matrix = self._basis[:shared, :free], condensation.matrix
+        del condensation.matrix
+        if a.rim is not None:
+            matrix = matrix + a.rim[:shared, :shared]
+        tests = basis.T.tocsr()
+        matrix = matrix @ basis
+        matrix = tests @ matrix
+        if spd != self._spd:
+            self.close()
+        factor = refactorised(self._factor, matrix, spd=spd, solver=self._solver)
+        self._factor, self._spd, scales = factor, spd, self._u_scales[free:].reshape(self._cells, -1)
+
+        def inverse(defect: Array) -> Array:
+            outside, f, g = np.split(defect, [free, free + inner])
+            inside = np.hstack([g.reshape(self._cells, -1), (f.reshape(scales.shape) / scales)[:, ::-1]])
+            y = factor.solve(outside + tests @ condensation.reduced(inside, np.zeros(shared)))
+            p, u = np.split(condensation.recovered(inside, basis @ y), [len(g) // self._cells], axis=1)
+            return np.r_[y, (u[:, ::-1] / scales).ravel(), p.ravel() - self._kernel @ (p.ravel() @ self._kernel)]
+
+        return inverse
+
+    def solve(self, a: CellMatrix, defect: Array, *, spd: bool, recycle: bool = False) -> tuple[Array, float]:
+        """The correction, refined to round-off, and its residual; or `SolverError`.
+
+        With `recycle`, the last factor is of this very matrix.
+        """
+        inverse = (recycle and self._recycling.inverse) or self._recycling.renew(self._factorised(a, spd))
+        return refine(partial(self._apply, a), defect, inverse, goal=1e-15)
+
+    @stage("solve")
+    def improve(self, a: CellMatrix, defect: Array, accuracy: float) -> Array:
+        """A correction that shrinks the defect by about this factor, with an old factor for as long as that pays."""
+        factorise = partial(self._factorised, a, False)
+        return self._recycling.solve(partial(self._apply, a), defect, factorise, accuracy)
+
+    def close(self) -> None:
+        if self._factor:
+            self._factor.close()
+        self._factor = None
