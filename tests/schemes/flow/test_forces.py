@@ -112,9 +112,11 @@ def test_the_torque_of_taylor_couette_flow(name):
 
 
 @pytest.mark.skipif(not DFG.exists(), reason="needs the benchmark's mesh in ../shared")
-def test_the_cylinder_of_schafer_and_turek():
+@pytest.mark.parametrize("name", ["hdg", "feec"])
+def test_the_cylinder_of_schafer_and_turek(name):
+    mesh = ddr.mesh.CurvedMesh.read(DFG) if name == "hdg" else ddr.read_mesh(DFG.with_name("dfg_order1.msh"))
     inflow = {"inlet": lambda p: (1.2 * p[1] * (0.41 - p[1]) / 0.41**2, 0)}
-    flow = hdg(ddr.mesh.CurvedMesh.read(DFG), 0, 1e-3, velocity=inflow, pressure={"outlet": 0}, convection=True)
+    flow = SOLVERS[name][1](mesh, 0, 1e-3, velocity=inflow, pressure={"outlet": 0}, convection=True)
     drag, lift = 500 * flow.force("cylinder")
     assert drag == pytest.approx(5.57953523, rel=1e-3) and lift == pytest.approx(0.01061895, rel=0.03)
 
