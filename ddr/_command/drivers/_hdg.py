@@ -1,6 +1,7 @@
 """Stokes and Navier-Stokes by the hybridised DG scheme."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -10,15 +11,13 @@ from ddr._support.arrays import Array
 from ddr._support.errors import integer
 from ddr._support.progress import stage
 from ddr.mesh import CurvedMesh, Mesh, read_mesh
-from ddr.mesh.formats._gmsh import read_meshio
+from ddr.mesh.formats._gmsh import has_curved_cells
 from ddr.schemes import hdg
 
 
 def _read(path: str) -> Mesh:
-    """Curved cells from a Gmsh file with high-order elements, whose types end in their number of nodes."""
-    gmsh = str(path).lower().removesuffix(".gz").endswith(".msh")
-    curved = gmsh and any(block.type[-1].isdigit() for block in read_meshio(path).cells)
-    return CurvedMesh.read(path) if curved else read_mesh(path)
+    """Curved cells from a Gmsh file that has high-order ones, and else what every scheme reads."""
+    return CurvedMesh.read(path) if has_curved_cells(Path(path)) else read_mesh(path)
 
 
 @stage("mesh")

@@ -13,9 +13,10 @@ from ddr.mesh.formats._data import optional
 from ddr.mesh.formats._elements import Elements, by_value, join, positions
 from ddr.mesh.formats._gmsh_data import View, arrays, read_view
 from ddr.mesh.formats._gmsh_types import element_types
+from ddr.mesh.formats._kinds import KINDS, kind_of
 from ddr.mesh.formats._scanner import Scanner
 from ddr.mesh.formats._shapes import SHAPES
-from ddr.mesh.formats._source import decode, load, naming
+from ddr.mesh.formats._source import decode, load, naming, plain_name
 
 
 def read(path: Path) -> Soup:
@@ -23,6 +24,21 @@ def read(path: Path) -> Soup:
     elements = reader.elements()[0]
     reader.check_saved(elements)
     return elements.soup()
+
+
+def has_curved_cells(path: Path) -> bool:
+    """Whether it is a sound Gmsh file, whatever its name, with more nodes on its cells than their corners."""
+    try:
+        named = KINDS.get(Path(plain_name(path)).suffix.lower())
+        if not path.is_file() or (kind_of(data := load(path)) or named) != "_gmsh":
+            return False
+        types = _Reader(data).elements()[1]
+    except MeshError:  # `read_mesh` takes the file in another way, or says what is wrong with it
+        return False
+    known = element_types()
+    shapes = [(SHAPES[known[code][0]], known[code][1]) for code in np.unique(types).tolist()]
+    top = max((shape.dim for shape, _ in shapes), default=0)
+    return any(shape.dim == top > 1 and nodes > shape.corners > 0 for shape, nodes in shapes)
 
 
 def read_meshio(path: str | Path) -> Any:
