@@ -85,16 +85,32 @@ class Skin:
 
     def _overlapping(self, pairs: Array) -> Array:
         """Without those pairs that only stand side by side, as seen along the line between their centres."""
-        a, b = pairs
-        if not len(a):
+        if not pairs.size:
             return pairs
-        way = self.centres[b] - self.centres[a]
-        way -= dot(way, self.normals[b])[:, None] * self.normals[b]
+        a, b = pairs
+        pairs = pairs[:, self._overlap(a, b, self.centres[b] - self.centres[a])]
+        a, b = pairs
+        if self.points.shape[1] == 2:
+            return pairs
+        # Triangles that are apart may overlap along that line, but not across all their edges.
+        kept, rows = np.ones(len(a), dtype=bool), np.flatnonzero((self.loops.lengths[pairs] == 3).all(axis=0))
+        for own, corner in np.ndindex(2, 3):
+            if len(rows := rows[kept[rows]]):
+                starts = self.loops.offsets[pairs[own, rows]]
+                tails, heads = (self.points[self.loops.values[starts + (corner + step) % 3]] for step in (0, 1))
+                way = np.cross(heads - tails, self.normals[b[rows]])
+                way *= np.where(dot(way, self.centres[b[rows]] - self.centres[a[rows]]) < 0, -1, 1)[:, None]
+                kept[rows] = self._overlap(a[rows], b[rows], way)
+        return pairs[:, kept]
+
+    def _overlap(self, a: Array, b: Array, way: Array) -> Array:
+        """Whether each facet a reaches into b, along a direction that leads from the one to the other."""
+        way = way - dot(way, self.normals[b])[:, None] * self.normals[b]
         overlaps = self._extents(self.loops.take(a), self.centres[a], way)[1]
         overlaps -= self._extents(self.loops.take(b), self.centres[a], way)[0]
         # Faces that are plainly warped can only be nested, and then they overlap by much.
         least = np.where(self.warps[b] > 1e-3 * self.widths[b], GUARD, TINY / 10) * self.widths[a]
-        return pairs[:, overlaps >= least * np.linalg.norm(way, axis=1)]
+        return overlaps >= least * np.linalg.norm(way, axis=1)
 
     def _extents(self, vertices: Ragged, origins: Array, directions: Array) -> Array:
         spokes = self.points.take(vertices.values, axis=0) - origins.repeat(vertices.lengths, axis=0)
