@@ -11,6 +11,7 @@ from ddr.mesh._polygons import dot, filtered
 from ddr.mesh._soup import Soup, by_rows, edges_of, find
 
 DROPPED = "cells of no thickness dropped"
+SIMPLIFIED = "cells with repeated vertices simplified"
 
 
 def _simplified(loops: Ragged) -> Ragged:
@@ -59,7 +60,7 @@ def without_repeats(soup: Soup, counted: bool = True) -> Soup:
         return (facets := _simplified(facets)).take(facets.lengths > 0)
 
     soup = replace(soup, boundaries={name: proper(f) for name, f in soup.boundaries.items()}, walls=proper(soup.walls))
-    return soup.counting("cells with repeated vertices simplified", counted and (changed & ~gone).sum())
+    return soup.counting(SIMPLIFIED, counted and (changed & ~gone).sum())
 
 
 def without_cells(soup: Soup, gone: Array) -> Soup:

@@ -6,14 +6,16 @@ from ddr._support.arrays import Array, Ragged
 from ddr.mesh._geometry import diameters
 from ddr.mesh._mend._cells import thicknesses, unsound, without_repeats
 from ddr.mesh._mend._precision import GUARD, TINY
+from ddr.mesh._mend._warped import warps
 from ddr.mesh._polygons import area_vectors, components, dot
 from ddr.mesh._soup import Soup, blur, by_rows
 
 MERGED = "duplicate points merged"
+COLLAPSED = "tiny edges collapsed"
 _NEIGHBOURS = 16  # that each point is paired with; larger clusters hold together through their members
 
 
-def _lowest(count: int, one: Array, other: Array) -> Array:
+def lowest_linked(count: int, one: Array, other: Array) -> Array:
     """For each point, the lowest of those that pairs link it to."""
     _, lowest, group = np.unique(components(count, one, other), return_index=True, return_inverse=True)
     return lowest[group]
@@ -47,7 +49,7 @@ def coincident(soup: Soup, used: Array, noise: float) -> Soup:
     distances = np.linalg.norm(points[one] - points[other], axis=1)
     if not (same := distances <= blur(points[used])).all():
         same |= distances <= 1e-2 * soup.shortest_edges()[np.stack([one, other])].min(axis=0)
-    return _renumbered(soup, _lowest(len(points), one[same], other[same]), MERGED)
+    return _renumbered(soup, lowest_linked(len(points), one[same], other[same]), MERGED)
 
 
 def _near(points: Array, vertices: Array, radius: float) -> tuple[Array, Array]:
@@ -65,7 +67,7 @@ def _near(points: Array, vertices: Array, radius: float) -> tuple[Array, Array]:
 def within(soup: Soup, distance: float) -> Soup:
     """Merge all the points within a distance of each other."""
     one, other = _near(soup.points, np.flatnonzero(np.bincount(soup.loops.values)), distance)
-    return _renumbered(soup, _lowest(len(soup.points), one, other), MERGED)
+    return _renumbered(soup, lowest_linked(len(soup.points), one, other), MERGED)
 
 
 def _cells_at(soup: Soup, marked: Array) -> Array:
@@ -76,7 +78,12 @@ def _cells_at(soup: Soup, marked: Array) -> Array:
 def _reach(soup: Soup, cells: Array) -> Array:
     """How far each point may move, if these cells are to keep their thickness."""
     around, reach = soup.cell_vertices(cells), np.full(len(soup.points), np.inf)
-    np.minimum.at(reach, around.values, GUARD * thicknesses(soup, cells)[0][around.owner])
+    widths = thicknesses(soup, cells)[0]
+    if soup.dim == 3:  # most of a thin layer's width may be the warp of its lids
+        rows = Ragged(soup.cell_offsets, np.arange(len(soup.loops))).take(cells)
+        bent = np.maximum.reduceat(warps(soup.points, soup.loops.take(rows.values))[0], rows.offsets[:-1])
+        widths = np.maximum(widths - 2 * bent, 1e-3 * widths)
+    np.minimum.at(reach, around.values, GUARD * widths[around.owner])
     return reach
 
 
@@ -111,7 +118,7 @@ def agreeing(soup: Soup, vertices: Array, errors: Array) -> Soup:
     cells = np.flatnonzero(_cells_at(soup, np.bincount(np.r_[one, other], minlength=count) > 0))
     around, reach = soup.cell_vertices(cells), _reach(soup, cells)
     close = np.linalg.norm(gaps, axis=1) <= np.minimum(reach[one], reach[other])
-    number = _lowest(count, one[close], other[close])
+    number = lowest_linked(count, one[close], other[close])
     # A cluster that one cell holds whole is a small feature of it, and no crack.
     keys, held = np.unique(around.owner << 32 | number[around.values], return_counts=True)
     whole = (keys % 2**32)[held == np.bincount(number)[keys % 2**32]]
@@ -148,9 +155,9 @@ def without_tiny_faces(soup: Soup) -> Soup:
     growth = np.full(len(points), 10.0)
     for _ in range(3):
         short = ratios < np.maximum(growth[tails], growth[heads])
-        number = _lowest(len(points), tails[short], heads[short])
+        number = lowest_linked(len(points), tails[short], heads[short])
         number = np.where(np.isin(number, number[tails[tiny & short]]), number, np.arange(len(points)))
         if not (bad := _harmful(soup, number)).any():
             break
         growth[bad] *= 10
-    return without_repeats(_renumbered(soup, _harmless(soup, number), "tiny edges collapsed"), counted=False)
+    return without_repeats(_renumbered(soup, _harmless(soup, number), COLLAPSED), counted=False)

@@ -13,8 +13,9 @@ import numpy as np
 from ddr._support.arrays import Array, Ragged
 from ddr._support.errors import MeshError, unknown
 from ddr.mesh._mend import _merge
-from ddr.mesh._mend._cells import DROPPED, flat_cells, remains, without_cells, without_repeats
+from ddr.mesh._mend._cells import DROPPED, SIMPLIFIED, flat_cells, remains, without_cells, without_repeats
 from ddr.mesh._mend._faults import contacts, gaps
+from ddr.mesh._mend._folds import unfolded
 from ddr.mesh._mend._hanging import conforming
 from ddr.mesh._mend._overlay import overlaid
 from ddr.mesh._mend._plane import in_plane
@@ -111,8 +112,13 @@ class _Mender:
         except MeshError:
             if joined.repairs == soup.repairs:
                 raise
+            tiny = _merge.COLLAPSED in joined.repairs
             joined, rest = self._conforming(soup, skin, None)
             self._connect(joined, sides)
+            if tiny:
+                faces = self.mesh.facets
+                place = ", ".join(f"{x:.9g}" for x in faces.centroids[faces.measures.argmin()])
+                _warn(f"the mesh has tiny faces that could not be collapsed, and may cost digits, as near ({place})")
         return bool(rest.pairs.size)
 
     def _joined(self, soup: Soup, skin: Skin) -> tuple[Soup, Skin]:
@@ -121,7 +127,10 @@ class _Mender:
         if skin.pairs.size:
             errors = self._errors(soup, skin)
             merged = _merge.agreeing(soup, np.unique(skin.loops.take(skin.paired).values), errors)
-        if (merged := _merge.without_tiny_faces(merged)).repairs != soup.repairs:
+        merged = _merge.without_tiny_faces(merged)
+        if soup.dim == 3 and {_merge.COLLAPSED, SIMPLIFIED} & merged.repairs.keys():
+            merged = unfolded(merged)
+        if merged.repairs != soup.repairs:
             soup, skin = merged, self._skin(merged)
         soup, skin = self._conforming(soup, skin, errors)
         for _ in range(_ROUNDS):

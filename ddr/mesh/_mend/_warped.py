@@ -9,6 +9,7 @@ from ddr.mesh._polygons import area_vectors, dot, triangulate, unit
 from ddr.mesh._soup import Soup, by_rows, edge_keys, edges_of, find, sides
 
 _FLAT = 1e-10  # of the cell's diameter
+_FOLDED = -0.95  # the cosine between the normals of two triangles that lie back on each other
 
 
 def warps(points: Array, loops: Ragged) -> tuple[Array, Array]:
@@ -74,7 +75,24 @@ def _corner_weights(points: Array, loops: Ragged) -> Array:
     """
     steps, weights = unit(points[loops.values[loops.following]] - points[loops.values]), np.empty(len(loops.values))
     weights[loops.following] = (20 * (1 - dot(steps, steps[loops.following]))).clip(0, 1)  # full from 18 degrees
+    weights[(loops.lengths == 4)[loops.owner]] = 1  # however blunt: this centre keeps the trilinear cell's volume
     return weights / np.add.reduceat(weights, loops.offsets[:-1])[loops.owner]
+
+
+def centres_of(points: Array, faces: Ragged) -> tuple[Array, Array, Array]:
+    """The point to cut each face round, the weights of its vertices there, and whether that fan has no fold.
+
+    Such fans keep the volumes and the order of thin layers, as diagonals do not.
+    """
+    weights, starts, owner = _corner_weights(points, faces), faces.offsets[:-1], faces.owner
+    corners = points[faces.values]
+    centres = corners[starts] + np.add.reduceat(weights[:, None] * (corners - corners[starts][owner]), starts)
+    spokes = corners - centres[owner]
+    tiles = unit(np.cross(spokes, spokes[faces.following]))
+    upright = np.minimum.reduceat(dot(tiles, area_vectors(points, faces)[owner]), starts) > 0
+    # A face that is twisted far has no side from which all of it shows, and yet no triangle need lie back on the next.
+    open_ = np.minimum.reduceat(dot(tiles, tiles[faces.following]), starts) > _FOLDED
+    return centres, weights, upright | (open_ & (faces.lengths == 4))
 
 
 def in_triangles(soup: Soup, faces: Ragged, centred: Array) -> Soup:
@@ -88,15 +106,8 @@ def in_triangles(soup: Soup, faces: Ragged, centred: Array) -> Soup:
     known = np.sort(np.r_[edges, diagonals])
     taken = np.searchsorted(known, diagonals, side="right") - np.searchsorted(known, diagonals) > 1
     crowded = np.bincount(triangles.owner[cutting], taken, len(faces)) > 0
-    weights = _corner_weights(points, faces)
-    first = points[faces.values[faces.offsets[:-1]]]
-    centres = first + np.add.reduceat(
-        weights[:, None] * (points[faces.values] - first[faces.owner]), faces.offsets[:-1]
-    )
-    rims = sides(faces).values.reshape(-1, 2)
-    spokes = points[rims] - centres[faces.owner, None]
-    turns = dot(np.cross(spokes[:, 0], spokes[:, 1]), area_vectors(points, faces)[faces.owner])
-    fanned = (centred | crowded) & (np.minimum.reduceat(turns, faces.offsets[:-1]) > 0)
+    centres, weights, seen = centres_of(points, faces)
+    fanned, rims = (centred | crowded) & seen, sides(faces).values.reshape(-1, 2)
     fans = np.column_stack([rims, (len(points) + np.cumsum(fanned) - 1)[faces.owner]])
     tiles = Ragged(
         np.r_[triangles.offsets, triangles.offsets[-1] + faces.offsets[1:]], np.vstack([triangles.values, fans])

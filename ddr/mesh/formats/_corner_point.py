@@ -12,7 +12,7 @@ import numpy as np
 
 from ddr._support.arrays import Array, Ragged, ranges
 from ddr._support.errors import MeshError
-from ddr.mesh._mend._warped import warps
+from ddr.mesh._mend._warped import centres_of, warps
 from ddr.mesh._polygons import dot, inserted
 from ddr.mesh._soup import Soup, edge_keys, roundoff
 from ddr.mesh.formats._source import check_bytes
@@ -73,21 +73,18 @@ def corner_point(pillars: Array, depths: Array, active: Array) -> tuple[Soup, Ar
 def _fanned(points: Array, quads: Array, lids: Ragged) -> tuple[Ragged, Array, Array]:
     """The tops and bottoms, cut round the mean of their corners where they are warped.
 
-    Such fans keep the volumes of the trilinear cells and the order of thin layers, as diagonals do not. Also returns
-    the lid of each loop, and the new points.
+    Also returns the lid of each loop, and the new points.
     """
-    corners, (warp, extent) = points[quads], warps(points, lids)
-    normals = np.cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1])
-    spokes = corners - corners.mean(axis=1, keepdims=True)
-    turns = dot(np.cross(spokes, np.roll(spokes, -1, axis=1)), normals[:, None])
-    cut, keys = (warp > 1e-10 * extent) & (turns.min(axis=1) > 0), Ragged.from_rows(quads).fingerprints()
+    (warp, extent), corners = warps(points, lids), Ragged.from_rows(quads)
+    centres, _, seen = centres_of(points, corners.take(cut := warp > 1e-10 * extent))
+    cut[cut], keys = seen, corners.fingerprints()
     _, first, centre = np.unique(keys[cut], return_index=True, return_inverse=True)
     rims = lids.take(cut)
     fans = Ragged.from_rows(
         np.column_stack([rims.values, rims.values[rims.following], len(points) + centre[rims.owner]])
     )
     lid = np.append(np.flatnonzero(~cut), np.flatnonzero(cut)[rims.owner])
-    return Ragged.concatenate([lids.take(~cut), fans]), lid, corners[cut][first].mean(axis=1)
+    return Ragged.concatenate([lids.take(~cut), fans]), lid, centres[seen][first]
 
 
 def _nodes(pillars: Array, depths: Array, active: Array) -> tuple[Array, Array, int]:

@@ -220,6 +220,12 @@ def test_the_tiny_faces_of_a_nearly_regular_voronoi_mesh(seed, digits):
     assert digits < 9 or mesh.info()["quality"]["shortest_edge"] > 1e-6
 
 
+@pytest.mark.parametrize(("digits", "seed"), [(12, 3), (13, 0), (13, 2), (13, 4)])
+def test_voronoi_faces_that_round_off_has_folded(digits, seed):
+    sites = np.array(list(np.ndindex(3, 3, 3))) + 0.5 + 10.0**-digits * np.random.default_rng(seed).normal(size=(27, 3))
+    check(Diagram(sites, np.full(3, 3.0)).soup(), 27, 27, 54)
+
+
 @pytest.mark.parametrize("n", [2, 3])
 @pytest.mark.parametrize("throw", [1e-12, 3e-9, 1e-7, 1e-6])
 def test_a_tiny_throw_costs_no_digits(throw, n):

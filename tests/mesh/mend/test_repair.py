@@ -233,6 +233,24 @@ def test_layers_thinner_than_their_warp_keep_their_volume():
     assert mesh._geometry(3).measures == pytest.approx(2.5e-4)
 
 
+@pytest.mark.parametrize(
+    ("corner", "area", "heights"), [([0.55, 0.55], 0.55, [0, 0, 0, 0.3]), ([1.4, 0.8], 1.1, [0, 9, 5, 16])]
+)
+def test_thin_layers_with_a_blunt_corner_or_a_steep_twist_keep_their_volume(corner, area, heights):
+    soup = ddr.mesh.box((1, 1, 4))._soup()
+    pillar = (soup.points[:, :2] @ [1, 2]).astype(int)
+    z = 1e-3 * soup.points[:, 2] * (1 + pillar % 3) + np.array(heights)[pillar]
+    points = np.column_stack([np.array([[0, 0], [1, 0], [0, 1], corner])[pillar], z])
+    number = np.random.default_rng(0).permutation(len(points))
+    with pytest.warns(UserWarning, match="warped"):
+        mesh = ddr.Mesh._repaired(soup.renumbered(number, points[np.argsort(number)]))
+    # The thickness is bilinear, and so is the Jacobian of the base; at a corner it is the area of the triangle there.
+    jacobians = np.array([1, corner[1], corner[0], sum(corner) - 1])
+    assert jacobians.mean() == pytest.approx(area)
+    volume = 2.5e-4 * jacobians @ np.kron(*[np.array([[2, 1], [1, 2]]) / 6] * 2) @ [1, 2, 3, 1]
+    assert mesh.cell_measures == pytest.approx(volume)
+
+
 def test_a_node_on_the_side_of_a_lid_leaves_a_thin_cell_its_volume():
     points = np.vstack([CUBE, [0.1, 0, 1]])
     points[:, 2] = 1e-3 * points[:, 2] + 0.3 * points[:, 0] * points[:, 1]
