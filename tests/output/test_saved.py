@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import ddr
-from ddr.spaces._rotation import RotationSpace
+from ddr.spaces import RotationSpace, VectorSpace
 
 FIRST = Path(__file__).with_name("version_1.ddr")
 COMPLEXES = {
@@ -55,6 +55,7 @@ def test_any_unknowns_come_back(family, dim, k, again):
     mesh = ddr.mesh.simplex(1, dim) if family == "FEEC" else ddr.mesh.voronoi(2, dim)
     X = COMPLEXES[family](mesh, k)
     spaces = [X.H1, X.Hcurl, X.Hdiv, X.L2, *([RotationSpace(X)] if dim == 2 and family != "FEEC" else [])]
+    spaces += [VectorSpace(X)] if family == "DDR" else []
     fields = {f"u{i}": random_field(V, 1j if i % 2 else 0) for i, V in enumerate(spaces)}
     loaded = again(**again(**fields))  # the second time, no space is alive
     assert len({id(field.mesh) for field in loaded.values()}) == 1

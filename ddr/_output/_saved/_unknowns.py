@@ -18,12 +18,11 @@ from ddr.mesh import Mesh
 from ddr.operators import _calculus as calculus
 from ddr.operators._serendipity import SerendipityConstruction
 from ddr.polynomials import _monomials as monomials
-from ddr.spaces import Field, Space
+from ddr.spaces import Field, RotationSpace, Space, VectorSpace
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Piece
 from ddr.spaces._limits import MAX_DEGREE
 from ddr.spaces._origin import Origin
-from ddr.spaces._rotation import RotationSpace
 from ddr.spaces._values._sites import Values
 
 
@@ -40,7 +39,7 @@ _FAMILIES: dict[str, Callable[[Mesh, int], Complex]] = {
     "serendipity": lambda mesh, degree: Complex(_Truncating(mesh, degree, True), 1.0, None),
 }
 _SPACES: dict[str, Callable[[Complex], Space]] = {name: attrgetter(name) for name in ("H1", "Hcurl", "Hdiv", "L2")}
-_SPACES["Rotation"] = RotationSpace
+_SPACES |= {"Rotation": RotationSpace, "Vector": VectorSpace}
 _ROUNDS = 20  # at most; one is enough up to degree 2 or so
 
 
@@ -91,13 +90,19 @@ def _means(space: Space, dofs: Array, degree: int) -> dict[int, Array]:
     """The means of ξ^α times the potential, on the entities of each dimension that has moments."""
     found = {}
     for d in range(space._l, space.mesh.dim + 1):
-        if len(space._operators.tests(space._l, d)):
-            everyone = np.arange((geometry := space.mesh._geometry(d)).count)
-            potential, proxies = space._traces(d, everyone)
-            coefficients = (potential @ dofs).reshape(len(proxies), -1, proxies.shape[2]) @ proxies.mT
-            gram = calculus.gram(geometry, everyone, degree, space._degree)
-            found[d] = gram @ coefficients / geometry.measures[:, None, None]
+        if len(space._operators.tests(space._l, d)) or d in space._operators.layout(space._l).dims:
+            geometry = space.mesh._geometry(d)
+            gram = calculus.gram(geometry, np.arange(geometry.count), degree, space._degree)
+            found[d] = gram @ _potential(space, dofs, d) / geometry.measures[:, None, None]
     return found
+
+
+def _potential(space: Space, dofs: Array, d: int) -> Array:
+    """Its coefficients (entity, monomial, component)."""
+    if isinstance(space, VectorSpace) and d < space.mesh.dim - 1:  # below the facets there are only the copies of H1
+        return np.dstack([_potential(space._X.H1, dofs[copy], d) for copy in space._operators.copies.T])
+    potential, proxies = space._traces(d, np.arange(space.mesh._topology.counts[d]))
+    return (potential @ dofs).reshape(len(proxies), -1, proxies.shape[2]) @ proxies.mT
 
 
 class _Moments:
