@@ -227,3 +227,15 @@ def test_bad_input(arguments, message):
 def test_the_command_line_refuses_a_degree():
     with pytest.raises(ValueError, match="degree 0 only"):
         run("stokes", "box:2", 1, scheme="face-based")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_flow_that_long_cells_spoil_gets_a_warning():
+    def solved(length):
+        return face_based(
+            ddr.mesh.box((20, 8), bounds=[(0, length), (0, 1)]), velocity=lambda p: (p[1] * (1 - p[1]), 0)
+        )
+
+    assert solved(2.5).velocity.error(lambda p: (p[1] * (1 - p[1]), 0)) < 0.1
+    with pytest.warns(UserWarning, match="too long for the face-based scheme"):
+        solved(20)

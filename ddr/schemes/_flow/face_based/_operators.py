@@ -16,6 +16,8 @@ from ddr.spaces._values._polynomial import Polynomial
 
 _NONE = np.zeros(0, dtype=int)
 
+_LONG = 8  # a cell's diameter over the mean distance to its facets, which is 3 or 4 in a square or a cube
+
 
 class Cells:
     """Cells with equally many facets. Operators act on one component of (u_c, u_f, ...), and lead with the cell."""
@@ -40,6 +42,12 @@ class Cells:
         self.stiffness += misfit.mT @ (weights[..., None] * misfit)
         self._outlets = np.nonzero(np.isin(facets, outlets))  # as (cell, facet of that cell)
         self._misfits = misfit[self._outlets]
+        long = mesh.cell_diameters[cells] > _LONG * typical[:, 0]
+        self._long = self.dofs[long], np.sqrt(volumes[long, :, None] / count) * misfit[long]
+
+    def slippage(self, u: Array) -> float:
+        """On long cells, the square of the L2 distance between the facets' velocities and the cell's own."""
+        return float(((self._long[1] @ u[self._long[0]]) ** 2).sum())
 
     def advection(self, w: Array, upwind: bool) -> Array:
         """(5): Σ_f |f| (w_f · n) (u_f - u_c) (v_f + v_c) / 2, and upwind |f| |w_f · n| (u_f - u_c) (v_f - v_c).

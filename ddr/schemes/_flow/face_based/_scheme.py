@@ -1,5 +1,6 @@
 """The face-based Compatible Discrete Operator scheme (Bonelle, Ern and Milani 2020)."""
 
+import warnings
 from collections.abc import Iterable
 from contextlib import closing
 from functools import partial
@@ -101,6 +102,12 @@ class _System:
             self._linearise(u)
         p = p - self._boundary.components.means(p, V.volumes)
         velocity, vorticity = V.fields(u)
+        if (gap := sum(cells.slippage(u) for cells in V.batches) ** 0.5) and gap > velocity.norm() / 4:
+            warnings.warn(
+                "the cells are too long for the face-based scheme: the flow passes through their facets and leaves "
+                "the velocity inside them behind. Take rounder cells, or standard_flow",
+                stacklevel=3,
+            )
         pressure = field_of(Polynomial(V.mesh, (), 0, p[:, None, None]), p, Origin("means"))
         return Flow(
             velocity=velocity,
