@@ -4,7 +4,7 @@ import argparse
 
 from measure import measure, stages
 
-SECONDS, GIGABYTES = 30, 4
+TARGETS = {0: (30, 3), 2: (15, 3)}  # degree: seconds and GB
 SIDES = {0: 317, 2: 142}  # degree: cells a side, for 100,000 and 20,000 cells
 
 if __name__ == "__main__":
@@ -17,11 +17,12 @@ if __name__ == "__main__":
             found = measure(
                 f"solve reissner-mindlin --mesh {family}:{n} -k {k} --set thickness={options.thickness}".split()
             )
-            verdict = "met" if found["wall"] <= SECONDS and found["peak_gb"] <= GIGABYTES else "MISSED"
+            seconds, gigabytes = TARGETS[k]
+            verdict = "met" if found["wall"] <= seconds and found["peak_gb"] <= gigabytes else "MISSED"
             print(
                 f"{family}:{n}, k = {k}: {found['cells']} cells, {sum(found['dims'].values())} unknowns, "
                 f"error {found['errors']['energy_discrete']:.2e}, residual {found['residual']:.0e}\n"
-                f"  {found['wall']:.1f} s, {found['peak_gb']:.2f} GB; target {SECONDS} s, {GIGABYTES} GB: {verdict}\n"
+                f"  {found['wall']:.1f} s, {found['peak_gb']:.2f} GB; target {seconds} s, {gigabytes} GB: {verdict}\n"
                 f"  {stages(found)}",
                 flush=True,
             )

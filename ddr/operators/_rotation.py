@@ -129,6 +129,15 @@ class Cells:
         unknowns = np.concatenate([on_edges, inside.reshape(count, -1, on_edges.shape[2])], axis=1)
         return self.potential.reshape(count, -1, self.dofs.shape[1]) @ unknowns
 
+    def tangential_mass(self, factor: float) -> tuple[Array, Array]:
+        """The columns that are unknowns of Hcurl, and on them ‖P_T θ‖² + factor Σ_E h_E ‖(P_T θ - θ_E) · t‖²_E."""
+        (count, edges), k, columns = self.edges.shape, self.operators.degree, np.arange(self.dofs.shape[1])
+        columns = columns[(columns >= 2 * (k + 1) * edges) | (columns // (k + 1) % 2 == 0)]
+        gaps = self.gaps(self.potential, factor * self.lengths).reshape(self.on_edges.shape)
+        gaps = (self.operators.frames[self.edges, None, :1] @ gaps).reshape(count, -1, gaps.shape[-1])[..., columns]
+        form = self.form[..., columns]
+        return columns, form.mT @ calculus.l2_gram(self.geometry, self.cells, 1, k) @ form + gaps.mT @ gaps
+
     def gaps(self, polynomial: Array, weights: Array) -> Array:
         """Rows whose squares add up to Σ_E weights_E ‖π_E^k w - θ_E‖²_E, for w with a shape like `potential`."""
         count, size = polynomial.shape[:2]

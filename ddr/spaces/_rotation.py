@@ -104,3 +104,8 @@ def enriched(X: Complex) -> Enriched:
     if X not in _enriched:
         _enriched[X] = Enriched(X._operators)
     return _enriched[X]
+
+
+def published_factor(X: Complex) -> float:
+    """The σ of a complex's product, or 1 in place of the default, under which a thin plate's shear force oscillates."""
+    return 1.0 if isinstance(X.Hcurl._stabilization, Invariant) else X.Hcurl._stabilization

@@ -56,6 +56,15 @@ def test_only_rigid_motions_have_no_bending_energy(mesh, k, serendipity):
     assert np.linalg.eigvalsh(V.mass().toarray())[0] > 0
 
 
+@pytest.mark.parametrize(("k", "serendipity"), [(0, False), (2, False), (2, True)])
+def test_the_tangential_mass_is_the_published_product_of_hcurl(k, serendipity):
+    X = ddr.DDR(ddr.mesh.voronoi(3, 2), k, serendipity, stabilization=0.3)
+    expected = X.Hcurl.cell_mass()
+    for cells, blocks in RotationSpace(X)._operators.each_batch(lambda b: (b.cells, b.tangential_mass(0.3)[1])):
+        for cell, block in zip(cells, blocks, strict=True):
+            assert abs(block - expected[cell]).max() < 1e-10 * abs(block).max()
+
+
 def test_boundary_loads_see_the_whole_vector():
     V = RotationSpace(ddr.DDR(ddr.mesh.voronoi(3, 2), 1))
     dofs = V.interpolate((1 + x + 2 * y, 3 * y))

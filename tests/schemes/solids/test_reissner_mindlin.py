@@ -165,6 +165,14 @@ def test_nested_condensation_equals_a_sparse_solver(k, serendipity, thickness, y
         assert getattr(nested, name).error(getattr(assembled, name)) < 1e-7
 
 
+def test_the_default_product_is_the_published_one():
+    default, published, other = (
+        reissner_mindlin(ddr.DDR(strip((6, 3)), 1, **options), 1, **unit_rigidity(1e-3)).shear
+        for options in ({}, {"stabilization": 1}, {"stabilization": 0.1})
+    )
+    assert default.error(published) < 1e-12 < 1e-3 < default.error(other)
+
+
 @pytest.mark.parametrize("solver", [None, *ddr.solvers.available()])
 def test_a_matrix_that_round_off_leaves_indefinite_is_solved(solver):
     mesh = ddr.mesh.simplex((24, 4), bounds=[(0, 0.6), (0, 1e-3)], grading=[1, 30])

@@ -1,5 +1,7 @@
 """The bending energy of a rotation."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -33,15 +35,22 @@ class Bending:
     """β0 [(G_s θ, G_s η) + s(θ, η) + j(θ, η)] + β1 (tr G_s θ, tr G_s η), with one β0 and one β1 a cell.
 
     It is kept as a sum of squares: applying its matrix would square the round-off of stretched cells. The term j
-    exists at k = 0 only.
+    exists at k = 0 only. `visit` sees each batch of cells, so that another form need not build them again.
     """
 
     @stage("operators")
-    def __init__(self, operators: Enriched, beta0: Array, beta1: Array, clamped: Array) -> None:
+    def __init__(
+        self,
+        operators: Enriched,
+        beta0: Array,
+        beta1: Array,
+        clamped: Array,
+        visit: Callable[[Cells], None] | None = None,
+    ) -> None:
         self._operators, self._beta0 = operators, beta0
         self._roots = np.sqrt(np.column_stack([beta0 + 2 * beta1, beta0, beta0]))  # of the moduli along SPLIT
         self._size, self.has_jumps = len(operators.layout(1)), operators.degree == 0
-        parts = operators.each_batch(self._part)
+        parts = operators.each_batch(partial(self._part, visit=visit))
         self.parts = [part._replace(higher=None) for part in parts]
         self._dofs = np.concatenate([part.dofs.ravel() for part in parts])
         if self.has_jumps:
@@ -49,7 +58,9 @@ class Bending:
             self._higher = blocks.taken(blocks.joined([part.higher for part in parts]), order).tocsr()
             self._jumps, self._weights = self._edge_jumps(clamped)
 
-    def _part(self, batch: Cells) -> _Part:
+    def _part(self, batch: Cells, visit: Callable[[Cells], None] | None) -> _Part:
+        if visit:
+            visit(batch)
         local, cells, (count, width) = Reconstructions(batch), batch.cells, batch.dofs.shape
         strain = (self._roots[cells, :, None, None] * local.gradient[:, :3]).reshape(count, -1, width)
         gaps = batch.gaps(local.corrected, (self._beta0[cells] / batch.geometry.diameters[cells])[:, None])

@@ -112,7 +112,7 @@ def reissner_mindlin(
     deflection, rotation : data, optional
         u and θ where the supports hold them; zero by default.
     solver : str, optional
-        One of `ddr.solvers.available()`.
+        One of `ddr.solvers.available()`, in place of the plate's own factorisation, which takes less memory.
 
     Returns
     -------
@@ -145,7 +145,7 @@ def bend(system: PlateSystem, load: Data, point_loads: Any = (), **on_edges: Dat
     loads[cut:] += point_forces(X.H1, point_loads)
     loads += system.load(on_cells(X.mesh, load, [()], "load"))
     x, residual = system.solve(loads, prescribed)
-    theta, strain = system.to_rotation @ x, X.Hcurl.field(system.to_strain @ x)
+    theta, strain = system.to_rotation @ x, X.Hcurl.field(system.rotations.tangential @ x[:cut])
     return Plate(
         deflection=X.H1.field(x[cut:]),
         rotation=system.rotations.field(theta),

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ddr._support.arrays import Array, Ragged, Sparse
-from ddr._support.progress import stage
+from ddr.operators._rotation import Cells
+from ddr.schemes._solids._plate_data import Material
 from ddr.schemes._solids.reissner_mindlin._bending import Bending
 from ddr.spaces._complex import Complex
-from ddr.spaces._data import Data
+from ddr.spaces._rotation import enriched, published_factor
 
 
 class _Part(NamedTuple):
@@ -24,24 +25,27 @@ class Stiffness:
 
     Attributes
     ----------
+    bending : the form on θ.
     inner : whether each unknown is a cell's own.
     dofs : the unknowns of each cell.
     """
 
-    @stage("products")
-    def __init__(self, X: Complex, bending: Bending, shear: Data, to_rotation: Sparse) -> None:
-        self._bending, self._to_rotation = bending, to_rotation
-        (cut, size), facets, k = to_rotation.shape, X.mesh.facets, X.degree
-        self.inner, on_edges = np.ones(size, dtype=bool), 2 * (k + 1) * len(facets)
-        self.inner[:on_edges] = self.inner[cut : cut + len(X.mesh.points) + k * len(facets)] = False
-        masses, deflections = X.Hcurl.cell_mass(shear), X.H1.cell_dofs()
-        self._parts: list[_Part] = []
+    def __init__(self, X: Complex, material: Material, clamped: Array, to_rotation: Sparse) -> None:
+        (cut, size), edges, k = to_rotation.shape, len(X.mesh.facets), X.degree
+        self._to_rotation, self.inner = to_rotation, np.ones(size, dtype=bool)
+        self.inner[: 2 * (k + 1) * edges] = self.inner[cut : cut + len(X.mesh.points) + k * edges] = False
+        deflections, parts = X.H1.cell_dofs(), {}
+
+        def add_part(batch: Cells) -> None:
+            dofs = np.hstack([batch.dofs, cut + np.array([deflections[cell] for cell in batch.cells.tolist()])])
+            sheared, mass = batch.tangential_mass(published_factor(X))
+            parts[batch.cells[0]] = _Part(dofs, sheared, material.shear[batch.cells, None, None] * mass)
+
+        self.bending = Bending(enriched(X), material.beta0, material.beta1, clamped, add_part)
+        self._parts = [parts[part.cells[0]] for part in self.bending.parts]
         self._homes = np.empty((2, X.mesh.num_cells), dtype=int)  # the part of each cell, and its place there
-        for index, (cells, turns) in enumerate((part.cells, part.dofs) for part in bending.parts):
-            dofs = np.hstack([turns, cut + np.array([deflections[cell] for cell in cells.tolist()])])
-            sheared = np.flatnonzero((turns[0] >= on_edges) | (turns[0] // (k + 1) % 2 == 0))
-            self._parts.append(_Part(dofs, sheared, np.array([masses[cell] for cell in cells.tolist()])))
-            self._homes[0, cells], self._homes[1, cells] = index, np.arange(len(cells))
+        for index, part in enumerate(self.bending.parts):
+            self._homes[0, part.cells], self._homes[1, part.cells] = index, np.arange(len(part.cells))
         self._shapes = np.array([part.dofs.shape[1] * size + self.inner[part.dofs[0]].sum() for part in self._parts])
         self._sheared = np.concatenate([part.dofs[:, part.sheared].ravel() for part in self._parts])
 
@@ -58,7 +62,7 @@ class Stiffness:
         return np.bincount(self._sheared, np.concatenate(images), len(x))
 
     def __matmul__(self, x: Array) -> Array:
-        return (self._bending @ (self._to_rotation @ x)) @ self._to_rotation + self.shear(x)
+        return (self.bending @ (self._to_rotation @ x)) @ self._to_rotation + self.shear(x)
 
     def blocks(self, cells: Array, *, mimic_jumps: bool, shift: float) -> list[tuple[Array, Array, Array]]:
         """Batches (cells, unknowns, blocks) of the form without j, with each cell's own unknowns first.
@@ -72,7 +76,7 @@ class Stiffness:
 
     def _batch(self, cells: Array, mimic_jumps: bool, shift: float) -> tuple[Array, Array, Array]:
         homes, places = self._homes[:, cells]
-        pieces = [(self._parts[i], self._bending.parts[i], places[homes == i]) for i in np.unique(homes)]
+        pieces = [(self._parts[i], self.bending.parts[i], places[homes == i]) for i in np.unique(homes)]
         dofs, shear, rows, skew = map(
             np.concatenate,
             zip(*((a.dofs[at], a.shear[at], b.rows[at], b.skew[at]) for a, b, at in pieces), strict=True),

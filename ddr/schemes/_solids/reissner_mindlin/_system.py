@@ -11,7 +11,6 @@ from ddr._support.arrays import Array
 from ddr._support.errors import SolverError
 from ddr.polynomials import _monomials as monomials
 from ddr.schemes._solids._plate_data import CLAMPED, FREE, HARD, SOFT, Material
-from ddr.schemes._solids.reissner_mindlin._bending import Bending
 from ddr.schemes._solids.reissner_mindlin._fronts import CellBlocks, Fronts
 from ddr.schemes._solids.reissner_mindlin._inverse import Assembled, Inverse
 from ddr.schemes._solids.reissner_mindlin._minimise import minimise
@@ -36,13 +35,11 @@ class PlateSystem:
         self, X: Complex, rotations: RotationSpace, material: Material, kinds: Array, solver: str | None
     ) -> None:
         self.X, self.rotations, self.material, self._kinds, self._solver = X, rotations, material, kinds, solver
-        self.bending = Bending(enriched(X), material.beta0, material.beta1, np.flatnonzero(kinds == CLAMPED))
         self._tangential, self._grad = rotations.tangential, X.grad
         own = sparse.eye_array(rotations.dim, rotations.dim + X.H1.dim, format="csr")
         self.to_rotation = sparse.hstack([own[:, : rotations.dim], self._tangential.T @ self._grad], format="csr")
-        self.to_strain = self._tangential @ own
-        shear = material.shear if np.ptp(material.shear) else material.shear[0]
-        self.stiffness = Stiffness(X, self.bending, shear, self.to_rotation)
+        self.stiffness = Stiffness(X, material, np.flatnonzero(kinds == CLAMPED), self.to_rotation)
+        self.bending = self.stiffness.bending
 
         edge_dofs, self._held = enriched(X).edge_dofs, np.zeros(own.shape[1], dtype=bool)
         self._held[rotations.dim + X.H1.boundary_dofs(np.flatnonzero(kinds >= SOFT))] = True
