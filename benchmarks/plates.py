@@ -4,7 +4,7 @@ import argparse
 
 from measure import measure, stages
 
-TARGETS = {0: (30, 3), 2: (15, 3)}  # degree: seconds and GB
+TARGETS = {0: (30, 4), 2: (15, 3)}  # degree: seconds and GB
 SIDES = {0: 317, 2: 142}  # degree: cells a side, for 100,000 and 20,000 cells
 
 if __name__ == "__main__":

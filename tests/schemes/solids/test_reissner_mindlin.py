@@ -154,7 +154,7 @@ def test_a_wall_inside_the_plate_supports_it():
     assert plate.moments([0, 0.5])[0, 0] == pytest.approx(-1 / 8)  # a beam on three supports
 
 
-@pytest.mark.parametrize(("k", "serendipity"), [(0, False), (1, False), (2, True)])
+@pytest.mark.parametrize(("k", "serendipity"), [(1, False), (2, True)])
 @pytest.mark.parametrize(("thickness", "young"), [(0.1, 210e9), (1e-7, 1e21), (0.01, 1e-40)])
 def test_nested_condensation_equals_a_sparse_solver(k, serendipity, thickness, young):
     """In single precision, and in double where the units are beyond its range."""
@@ -180,7 +180,7 @@ def test_a_matrix_that_round_off_leaves_indefinite_is_solved(solver):
     assert reissner_mindlin(ddr.DDR(mesh, 1), **options).deflection.error(lambda p: p[0] ** 2 / 2) < 1e-6
 
 
-@pytest.mark.parametrize("solver", [None, *ddr.solvers.available()])
+@pytest.mark.parametrize("solver", ddr.solvers.available())
 def test_iterating_on_the_jumps_equals_factorising_them(solver, monkeypatch):
     X, options = ddr.DDR(strip((12, 4)), 0), {"supports": {"left": "clamped"}, "solver": solver, **unit_rigidity(1e-5)}
     iterated = reissner_mindlin(X, 1, **options)

@@ -112,7 +112,7 @@ def reissner_mindlin(
     deflection, rotation : data, optional
         u and θ where the supports hold them; zero by default.
     solver : str, optional
-        One of `ddr.solvers.available()`, in place of the plate's own factorisation, which takes less memory.
+        One of `ddr.solvers.available()`. For k ≥ 1 the default is the plate's own factorisation, in less memory.
 
     Returns
     -------

@@ -125,14 +125,14 @@ class PlateSystem:
             jumps = self.bending.jump_matrix(self.to_rotation[:, free]) if with_jumps else None
             return Assembled(dofs, free, len(self._held), blocks, jumps, self._solver)
 
-        fronts = partial(Fronts, self.X.mesh, dofs, ~self._held)
-        if single := self._solver is None and self._bears_single_precision():
-            yield by(partial(fronts, dtype=np.float32), has_jumps), True
-        exact: Callable[[CellBlocks], Any] = assembled if self._solver else fronts
-        if has_jumps:
-            if not single:
-                yield by(exact, True), False
+        exact: Callable[[CellBlocks], Any] = assembled
+        if has_jumps:  # a dozen steps or more, and a sparse solver takes each on all cores
+            yield by(assembled, True), False
             exact = partial(assembled, with_jumps=True)
+        elif self._solver is None:
+            exact = fronts = partial(Fronts, self.X.mesh, dofs, ~self._held)
+            if self._bears_single_precision():
+                yield by(partial(fronts, dtype=np.float32), False), True
         yield by(exact, False), False
         yield by(exact, False, _SHIFT), False
 
