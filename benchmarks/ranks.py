@@ -47,8 +47,8 @@ def main(mesh: str = "box:63", processes: str = "4", refinements: str = "0") -> 
     alone, shared = (measured(mesh, count, refinements) for count in ("1", processes))
     first, *others = (peak / alone["peaks"][0] for peak in shared["peaks"])
     print(f"of the memory of one: the first process {first:.0%}, the others at most {max(others, default=0):.0%}")
-    change = max(abs(shared["errors"][name] / error - 1) for name, error in alone["errors"].items())
-    print(f"the errors differ by {change:.1g} of their size")
+    change = abs(shared["errors"]["u_l2"] / alone["errors"]["u_l2"] - 1)
+    print(f"the velocity's errors differ by {change:.1g} of their size")
 
 
 if __name__ == "__main__":

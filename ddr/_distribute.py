@@ -19,9 +19,10 @@ from ddr.solvers._direct._dissection import partition
 def distribute(mesh: Mesh | str | os.PathLike[str] | Callable[[], Mesh] | None) -> Mesh:
     """This process's part of a mesh, under `mpiexec`; with one process, the whole mesh.
 
-    On the part, `DDR` builds the complex of these cells alone, and `stokes`, `navier_stokes` and `magnetostatics` solve
-    the whole problem together. Errors, norms, integrals and fluxes are those of the whole mesh, so every process must
-    ask for them. From this call on, a process that fails, or exits while the others need it, stops them all.
+    On the part, `DDR` builds the complex of these cells alone, and `stokes`, `navier_stokes`, `magnetostatics`,
+    `standard_flow` and `elasticity` solve the whole problem together. Errors, norms, integrals and fluxes are those of
+    the whole mesh, so every process must ask for them. From this call on, a process that fails, or exits while the
+    others need it, stops them all.
 
     Parameters
     ----------

@@ -11,6 +11,7 @@ from ddr._support.errors import integer, positive
 from ddr.mesh import Mesh
 from ddr.mesh._whole import Whole
 from ddr.solvers._direct._methods import THROUGH_PETSC, available, choose
+from ddr.solvers._hodge import chosen
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data, Pieces, Shape, check_disjoint, covered, on_facets
 
@@ -39,6 +40,11 @@ def check_one_process(scheme: str, mesh: Mesh, solver: str | None) -> None:
             f"the scheme {scheme} takes only the direct solvers of one process ({', '.join(available())}), not {solver}"
         )
     choose(solver)
+
+
+def check_solver(mesh: Mesh, solver: str | None) -> None:
+    """Refuse a solver that is missing, or that does not serve the processes of this mesh."""
+    chosen(solver, Whole(mesh).ranks.size)
 
 
 def checked_iterations(tolerance: float, max_iterations: int) -> dict[str, Any]:

@@ -8,9 +8,10 @@ from scipy import sparse
 from ddr._support.arrays import Array
 from ddr.mesh import Mesh
 from ddr.mesh._facets import Where
-from ddr.operators._blocks import local_operator, sums_by
+from ddr.operators._blocks import local_operator
 from ddr.schemes._components import Components
 from ddr.schemes._conditions import Given
+from ddr.solvers._vector_multigrid import Free
 from ddr.spaces import VectorSpace
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Piece, Pieces, check_disjoint, covered
@@ -45,6 +46,7 @@ class Supports:
     Attributes
     ----------
     basis : orthonormal columns that span the unknowns which are left free.
+    free : the same, as solvers take it.
     """
 
     def __init__(self, X: Complex, held: Array, sliding: Array) -> None:
@@ -54,7 +56,7 @@ class Supports:
         free = np.ones(vectors.size, dtype=bool)
         free[self._fixed] = free[vectors.surplus[sliding]] = False
         self.basis = sparse.eye_array(vectors.size, format="csc")
-        if len(sliding):
+        if (sharing := self._calculus.sharing).ranks.any(len(sliding)):
             dofs, frames, blocked = self._frames()
             rows = local_operator(frames, dofs, vectors.size).tocoo()
             plain = np.ones(vectors.size)
@@ -63,20 +65,28 @@ class Supports:
                 (rows.data, (rows.col, dofs.ravel()[rows.row])), self.basis.shape
             )
         self.basis = sparse.csc_array(self.basis)[:, free]
+        self.free = Free(vectors, self.basis, sharing.take(np.flatnonzero(free)), sharing.summed)
 
     def _frames(self) -> tuple[Array, Array, Array]:
         """On sliding facets: the unknowns of each vector, orthonormal axes as rows, and which of those are normal."""
-        around = self._calculus.scalar_dofs(self._sliding)
-        scalars, first, labels = np.unique(around.values, return_index=True, return_inverse=True)
-        facets = self._sliding[around.owner]
+        around, sharing = self._calculus.scalar_dofs(self._sliding), self._calculus.scalar_sharing
+        facets, others = self._sliding[around.owner], np.zeros((sharing.size, self._mesh.dim))
         normals = self._mesh.facets.normals[facets]
-        angles = np.arccos(abs(np.einsum("pi,pi->p", normals, normals[first][labels])).clip(max=1))
+        others[around.values[::-1]] = normals[::-1]  # the first normal at each unknown, or one across a cut
+        for _, entries, theirs in sharing.beside(others):
+            others[entries] = np.where(theirs.any(axis=1, keepdims=True), theirs, others[entries])
+        angles = np.arccos(abs(np.einsum("pi,pi->p", normals, others[around.values])).clip(max=1))
         if (curved := (angles > _FLAT) & (angles < _CORNER)).any():
             raise ValueError(
                 f"symmetry needs flat planes, and this boundary bends by {np.degrees(angles[curved][0]):.2g}° near "
                 f"{_told(self._mesh.facets.centroids[facets[curved][0]])}: its vertices would hold as a wall does"
             )
-        sizes, frames = np.linalg.eigh(sums_by(normals[:, :, None] * normals[:, None], labels, len(scalars)))
+        spans = np.zeros((sharing.size, self._mesh.dim, self._mesh.dim))
+        np.add.at(spans, around.values, normals[:, :, None] * normals[:, None])
+        spans = sharing.spread(
+            sharing.summed(spans)[sharing.owned]
+        )  # to the last digit, so that all take the same axes
+        sizes, frames = np.linalg.eigh(spans[scalars := np.flatnonzero(spans.any(axis=(1, 2)))])
         return self._calculus.vectors.copies[scalars], frames.mT, sizes > _FLAT * sizes[:, -1:]
 
     def lift(self, pieces: Sequence[Piece]) -> Array:
@@ -107,9 +117,9 @@ class Supports:
         for label in np.flatnonzero(components.closed):
             normals = self._mesh.facets.normals[self._sliding[components.of_facets[self._sliding] == label]]
             where = f" of the part with cell {components.first_cells[label]}" * (len(components.closed) > 1)
-            if not len(normals):
+            if not (span := components.whole.ranks.sum(normals.T @ normals)).any():
                 return f"every rigid motion{where}"
-            sizes, directions = np.linalg.eigh(normals.T @ normals)
+            sizes, directions = np.linalg.eigh(span)
             if sizes[0] <= _FLAT**2 * sizes[-1]:
                 along = directions[:, 0] * np.sign(directions[abs(directions[:, 0]).argmax(), 0])
                 return f"the translation{where} along {_told(along.round(3))}"

@@ -1,7 +1,9 @@
 """Systems that are given cell by cell, with a pressure or without, solved through one condensed factor."""
 
+import sys
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,10 +14,13 @@ from ddr._support.threads import each
 from ddr.operators._blocks import local_operator
 from ddr.operators._vector._cells import CellMatrix
 from ddr.solvers._condensation import Blocks, Condensation
-from ddr.solvers._direct._factor import Factor, refactorised
+from ddr.solvers._direct._factor import refactorised
+from ddr.solvers._hodge import chosen
 from ddr.solvers._krylov import Map, Recycling
-from ddr.solvers._refinement import refine
+from ddr.solvers._petsc import mumps
+from ddr.solvers._refinement import GOAL, refine
 from ddr.solvers._saddle import AUGMENTATION
+from ddr.solvers._vector_multigrid import Free, restarted, vector_multigrid
 
 
 class Cellwise:
@@ -29,24 +34,28 @@ class Cellwise:
     ----------
     a : a matrix with the scales of all that follow.
     own : the number of unknowns inside a cell. Those of all cells are the last, both of u and of the free ones.
-    basis : with orthonormal columns.
+    free : with the basis. On a distributed mesh, loads are each process's share, and defects are held by the owners.
     coupling : B on each batch of `a`, with the axes (cell, pressure, unknown).
     constants : a column for each pressure that the equations leave free, no two of which overlap.
+    viscosities : of each cell. Iterations take the pressure's mass over them for the Schur complement.
     """
 
     def __init__(
         self,
         a: CellMatrix,
         own: int,
-        basis: Sparse,
+        free: Free,
         coupling: Sequence[Array] | None = None,
         constants: Sparse | None = None,
         solver: str | None = None,
+        viscosities: Array | None = None,
     ) -> None:
-        self._own, self._solver, self._recycling = own, solver, Recycling()
-        self._factor: Factor | None = None
-        self._spd = False
-        self._u_scales = (a.diagonal() @ basis**2) ** -0.5
+        self._ranks, self._free, self._viscosities, basis = free.sharing.ranks, free, viscosities, free.basis
+        self._method, self.dot = chosen(solver, self._ranks.size), self._ranks.dot
+        self._own, self._solver, self._recycling = own, solver, Recycling(self.dot)
+        self._factor: Any = None
+        self._spd, diagonal = False, free.summed(a.diagonal())
+        self._u_scales = (diagonal @ basis**2) ** -0.5
         self._basis = sparse.csr_array(basis @ sparse.diags_array(self._u_scales))
         self._tests, order = self._basis.T.tocsr(), np.argsort(np.concatenate([batch.cells for batch in a.batches]))
         self._cells, width = len(order), 0 if coupling is None else coupling[0].shape[1]
@@ -55,12 +64,12 @@ class Cellwise:
         if coupling:
             rows = [local_operator(b, batch.dofs, a.size).tocsr() for b, batch in zip(coupling, a.batches, strict=True)]
             self._b = sparse.vstack(rows, format="csr")[(order[:, None] * width + np.arange(width)).ravel()]
-        self._p_scales = (self._b**2 @ (1 / a.diagonal())) ** -0.5
+        self._p_scales = (self._b**2 @ (1 / diagonal)) ** -0.5
         self._b = sparse.csr_array(sparse.diags_array(self._p_scales) @ self._b)
         self._gradient = self._b.T.tocsr()
         kernel = sparse.csc_array((len(self._p_scales), 0)) if constants is None else constants
         kernel = sparse.diags_array(1 / self._p_scales) @ kernel
-        self._kernel = kernel @ sparse.diags_array((kernel**2).sum(axis=0) ** -0.5)
+        self._kernel = kernel @ sparse.diags_array(self._ranks.sum((kernel**2).sum(axis=0)) ** -0.5)
         self.size = len(self._u_scales) + len(self._p_scales)
 
     def velocity(self, x: Array) -> Array:
@@ -83,7 +92,10 @@ class Cellwise:
         """What u and the pressure of x leave of the equations, where `left` is f - A u."""
         fluxes = self._b @ u
         momentum = self._tests @ (left - self._gradient @ x[len(self._u_scales) :])
-        return np.r_[momentum, self._kernel @ (fluxes @ self._kernel) - fluxes]
+        return np.r_[self._free.sharing.collected(momentum), -self._off_kernel(fluxes)]
+
+    def _off_kernel(self, p: Array) -> Array:
+        return p - self._kernel @ self._ranks.sum(p @ self._kernel) if self._kernel.shape[1] else p
 
     def _apply(self, a: CellMatrix, x: Array) -> Array:
         u = self.velocity(x)
@@ -109,9 +121,12 @@ class Cellwise:
         tests = basis.T.tocsr()
         matrix = matrix @ basis
         matrix = tests @ matrix
-        if spd != self._spd:
+        if spd != self._spd or self._method == "mumps":
             self.close()
-        factor = refactorised(self._factor, matrix, spd=spd, solver=self._solver)
+        if self._method == "mumps":
+            factor: Any = mumps(self._free.sharing.take(np.arange(free)), matrix, "vector", spd=spd)
+        else:
+            factor = refactorised(self._factor, matrix, spd=spd, solver=self._solver)
         self._factor, self._spd, scales = factor, spd, self._u_scales[free:].reshape(self._cells, -1)
 
         def inverse(defect: Array) -> Array:
@@ -119,25 +134,56 @@ class Cellwise:
             inside = np.hstack([g.reshape(self._cells, -1), (f.reshape(scales.shape) / scales)[:, ::-1]])
             y = factor.solve(outside + tests @ condensation.reduced(inside, np.zeros(shared)))
             p, u = np.split(condensation.recovered(inside, basis @ y), [len(g) // self._cells], axis=1)
-            return np.r_[y, (u[:, ::-1] / scales).ravel(), p.ravel() - self._kernel @ (p.ravel() @ self._kernel)]
+            return np.r_[y, (u[:, ::-1] / scales).ravel(), self._off_kernel(p.ravel())]
 
         return inverse
+
+    def _preconditioner(self, a: CellMatrix) -> Map:
+        """Block triangular: the pressure's mass for the Schur complement, then a cycle of multigrid on the cells' A."""
+        self.close()
+        local = self._tests @ (a.bilinear().assemble() @ self._basis)
+        self._factor = multigrid = vector_multigrid(
+            self._free, self._u_scales, local, bending=self._viscosities is None
+        )
+        if self._viscosities is None:
+            return multigrid.solve
+        weights = self._viscosities.repeat(len(self._p_scales) // self._cells) / self._p_scales**2
+
+        def precondition(defect: Array) -> Array:
+            f, g = np.split(defect, [len(self._u_scales)])
+            p = -self._off_kernel(weights * g)
+            return np.r_[multigrid.precondition(f - self._tests @ (self._gradient @ p)), p]
+
+        return precondition
+
+    def _iterated(self, a: CellMatrix, defect: Array, accuracy: float = 1e-6) -> Array:
+        precondition = self._recycling.inverse
+        assert precondition is not None
+        return restarted(partial(self._apply, a), defect, precondition, accuracy, self.dot, "flow")
 
     def solve(self, a: CellMatrix, defect: Array, *, spd: bool, recycle: bool = False) -> tuple[Array, float]:
         """The correction, refined to round-off, and its residual; or `SolverError`.
 
         With `recycle`, the last factor is of this very matrix.
         """
+        spd = not self._ranks.any(not spd)
+        if self._method == "petsc":
+            inverse = self._recycling.inverse or self._recycling.renew(self._preconditioner(a))
+            inverse = inverse if self._viscosities is None else partial(self._iterated, a)
+            return refine(partial(self._apply, a), defect, inverse, goal=GOAL, dot=self.dot)
         inverse = (recycle and self._recycling.inverse) or self._recycling.renew(self._factorised(a, spd))
-        return refine(partial(self._apply, a), defect, inverse, goal=1e-15)
+        return refine(partial(self._apply, a), defect, inverse, goal=1e-15, dot=self.dot)
 
     @stage("solve")
     def improve(self, a: CellMatrix, defect: Array, accuracy: float) -> Array:
         """A correction that shrinks the defect by about this factor, with an old factor for as long as that pays."""
+        if self._method == "petsc":  # under the preconditioner of `solve`
+            return self._iterated(a, defect, accuracy)
         factorise = partial(self._factorised, a, False)
         return self._recycling.solve(partial(self._apply, a), defect, factorise, accuracy)
 
     def close(self) -> None:
-        if self._factor:
+        # Freeing is collective, so a process that fails alone would wait here for ever.
+        if self._factor and (self._ranks.size == 1 or sys.exception() is None):
             self._factor.close()
         self._factor = None

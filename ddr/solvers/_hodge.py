@@ -30,7 +30,7 @@ from ddr.spaces._field import Field
 _BYTES = {"superlu": 28}
 
 
-def _chosen(solver: str | None, processes: int) -> str:
+def chosen(solver: str | None, processes: int) -> str:
     if solver is not None and solver not in (*BACKENDS, *THROUGH_PETSC):
         raise unknown("solver", solver, [*BACKENDS, *THROUGH_PETSC])
     if processes == 1 and solver not in THROUGH_PETSC:
@@ -65,7 +65,7 @@ class Hodge:
         self, X: Complex, essential: Array, solver: str | None = None, weights: dict[int, Data] | None = None
     ) -> None:
         self.X, self.essential, self.ranks, self._weights = X, essential, X.mesh._topology.part.ranks, weights or {}
-        self.solver, self._asked = _chosen(solver, self.ranks.size), solver
+        self.solver, self._asked = chosen(solver, self.ranks.size), solver
         self.d, self._cohomology = X._operators.derivative, X._cohomology(essential)
         self._inverses: dict[int, Restricted] = {}
         self._cells: Array | None = None

@@ -15,8 +15,8 @@ from ddr.solvers._petsc import Krylov, Numbering
 from ddr.spaces._complex import Complex
 
 _SHIFT = 1e-6  # of the lowest eigenvalue of curl curl: it makes the matrix definite, and refinement removes its effect
-_CG = {"ksp_type": "cg", "ksp_rtol": 1e-6, "ksp_max_it": 1000}
-_SMOOTHER = {
+CG = {"ksp_type": "cg", "ksp_rtol": 1e-6, "ksp_max_it": 1000}
+SMOOTHER = {
     "pc_type": "mg",
     "pc_mg_levels": 2,
     "pc_mg_galerkin": "pmat",
@@ -29,7 +29,7 @@ _SMOOTHER = {
 }
 
 
-def _hypre(l: int, dim: int) -> dict[str, Any]:
+def hypre(l: int, dim: int) -> dict[str, Any]:
     if l == 1:
         # All components are corrected at once, with l1-Jacobi inside: as few steps as by default, and cheaper.
         ams = {"cycle_type": 14, "amg_alpha_options": "10,1,18,6,4"}
@@ -77,10 +77,10 @@ def multigrid(
     matrix = numbering.form(local)
     del local
 
-    options = _hypre(l, mesh.dim)
+    options = hypre(l, mesh.dim)
     if X.degree:
-        options = _SMOOTHER | {f"mg_coarse_{key}": value for key, value in options.items()}
-    solver = Krylov(numbering, matrix, ("grad", "curl")[l], _CG | options, active)
+        options = SMOOTHER | {f"mg_coarse_{key}": value for key, value in options.items()}
+    solver = Krylov(numbering, matrix, ("grad", "curl")[l], CG | options, active)
     lifted = sparse.eye_array(len(active), format="csr")[:, lowest]
     with solver.setting_up("preconditioner") as pc:
         if pc.getType() == "hypre":  # or hypre would keep a copy

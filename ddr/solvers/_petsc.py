@@ -131,6 +131,16 @@ class Krylov:
         count_iterations(self._name, steps)
         return sharing.spread(values) * self._active
 
+    def precondition(self, load: Array) -> Array:
+        """One application of the preconditioner, for an iteration of our own."""
+        sharing = self._numbering.sharing
+        b = self._numbering.vector(sharing.summed(load)[sharing.owned])
+        with self._calling("run"):
+            self.ksp.getPC().apply(b, x := b.duplicate())
+        values = x.array.copy()
+        b.destroy(), x.destroy()
+        return sharing.spread(values)
+
     def close(self) -> None:
         for item in (self.ksp, *self._held):
             item.destroy()

@@ -41,7 +41,7 @@ class VectorSpace(Space):
     Parameters
     ----------
     X : DDR
-        Without serendipity, on a whole mesh.
+        Without serendipity.
     """
 
     _operators: Vectors
@@ -141,7 +141,7 @@ class VectorSpace(Space):
                 np.zeros((geometry.count, 1, 1)),
             )
             for piece in pieces if len(tests) or d == n - 1 else ():
-                entities = topology.within(piece.d, piece.entities, d) if d <= piece.d else np.zeros(0, dtype=int)
+                entities = topology.part.within(piece.d, piece.entities, d) if d <= piece.d else np.zeros(0, dtype=int)
                 values = piece.function.moments(d, entities, degree, self._quadrature)
                 moments = moments.astype(np.result_type(moments, values), copy=False)
                 moments[entities] += values

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ddr._support.arrays import Array, Ragged, Sparse
+from ddr._support.ranks import Sharing
 from ddr.operators._vector._cells import CellMatrix, Forms
 from ddr.operators._vector._convection import Convection, curls
 from ddr.operators._vector._operators import Vectors
@@ -44,6 +45,15 @@ class VectorCalculus:
         """1 where an unknown is on the closure of a facet, with a row a facet."""
         dofs = self._closures._closure_dofs(self.mesh.dim - 1)
         return sparse.csr_array((np.ones(len(dofs.values)), dofs.values, dofs.offsets), (len(dofs), self.vectors.size))
+
+    @property
+    def sharing(self) -> Sharing:
+        """Of the unknowns, between processes."""
+        return self._closures._sharing()
+
+    @property
+    def scalar_sharing(self) -> Sharing:
+        return self._scalars._sharing()
 
     def scalar_dofs(self, facets: Array) -> Ragged:
         """The unknowns of H1 on the closure of each of some facets."""
@@ -91,7 +101,6 @@ def vector_calculus(X: Complex) -> VectorCalculus:
             f"vectors with a full gradient need ddr.DDR(mesh, k) without serendipity, not {given}: "
             "their divergence is stable only with all the moments on cells and faces"
         )
-    X.mesh._whole("VectorSpace", "give each process the whole mesh")
     if X not in _built:
         _built[X] = VectorCalculus(X)
     return _built[X]

@@ -351,3 +351,70 @@ for dim, n in [(2, 8), (3, 4), (3, 5)]:
 def test_the_cohomology_of_sponges_is_found_in_parts():
     done = launch(4, "-c", SPONGES)
     assert done.returncode == 0, done.stderr
+
+
+VECTORS = """
+import ddr, numpy as np, pytest
+from ddr.mesh import box, voronoi
+from ddr.schemes import elasticity, standard_flow
+# The second process has the middle, and so no facet of the boundary.
+ddr._distribute.partition = lambda mesh, _: np.where(
+    (abs(mesh.centroids - 0.5) < 0.2).all(axis=1), 1, 2 * (mesh.centroids.sum(axis=1) > 0.55 * mesh.dim)
+)
+def swirl(p):
+    return np.sin(3 * np.roll(p, 1, axis=0))
+
+def answers(mesh, k, solver):
+    X, found, ones = ddr.DDR(mesh, k), [], (1,) * mesh.dim
+    opened = {"viscosity": {"near": 3, ...: 1}, "pressure": {"right": 2}, "symmetry": "top", "convection": k > 0}
+    for options in ({"velocity": swirl}, opened):
+        flow = standard_flow(X, swirl, solver=solver, **options)
+        found += [flow.velocity.norm(), flow.pressure.norm(), 1 + flow.flux("right"), *(1 + flow.force("left"))]
+    supports = {"displacement": {"left": swirl}, "traction": {"right": ones}, "symmetry": "top"}
+    solid = elasticity(X, swirl, young={"near": 50, ...: 1}, poisson=0.3, solver=solver, **supports)
+    with pytest.raises(ValueError, match="the supports leave"):
+        elasticity(X, young=1, poisson=0.3, symmetry="top", solver=solver)
+    return [*found, solid.displacement.norm(), solid.stress.norm()]
+
+apart = box(6, 2).without(lambda p: abs(p[1] - 0.25) < 0.01)
+for whole, k in [(voronoi(6, 2), 1), (apart, 0), (box(4), 0)]:
+    whole = whole.with_regions(near=lambda p: p[0] < 0.4)
+    part, direct = ddr.distribute(whole), answers(whole, k, None)
+    for solver in ("petsc", "mumps"):
+        np.testing.assert_allclose(answers(part, k, solver), direct, rtol=1e-7)
+"""
+
+
+def test_standard_flow_and_elasticity_give_the_serial_answer():
+    done = launch(3, "-c", VECTORS)
+    assert done.returncode == 0, done.stderr
+
+
+STEPS = """
+import ddr, json, numpy as np
+from ddr._support.progress import counting
+most = []
+for mesh, k in [(ddr.mesh.box(12, 2), 0), (ddr.mesh.simplex(6, 2), 1)]:
+    coarse = ddr.distribute(mesh)
+    for part in (coarse, coarse.refined().refined()):
+        X, force = ddr.DDR(part, k), lambda p: np.sin(3 * p[::-1])
+        with counting() as steps:
+            ddr.schemes.standard_flow(X, force, solver="petsc")
+            ddr.schemes.elasticity(X, force, young=1, poisson=0.3, displacement={"left": 0}, solver="petsc")
+        most.append([steps["flow"], steps["vector"]])
+if ddr._support.mpi.world().rank == 0:
+    print(json.dumps(most))
+"""
+
+
+def test_the_iterations_of_vectors_stay_bounded():
+    done = launch(2, "-c", STEPS)
+    assert done.returncode == 0, done.stderr
+    counts = np.array(json.loads(done.stdout))
+    assert (counts[1::2] <= 1.3 * counts[::2] + 3).all(), counts
+
+
+def test_the_command_runs_the_standard_scheme_on_all_ranks():
+    direct = run("stokes", "voronoi:4", 1, scheme="standard", dim=2)
+    summary = solved(2, "stokes --scheme standard --mesh voronoi:4 --dim 2")
+    assert summary["errors"] == pytest.approx(direct.errors, rel=1e-7) and summary["dims"] == direct.dims

@@ -8,6 +8,7 @@ import numpy as np
 from ddr._command.cases._flows import EXACT, LID_DRIVEN, ExactFlow
 from ddr._command.drivers._base import Report, Request
 from ddr._support.progress import stage
+from ddr.mesh._whole import Whole
 from ddr.schemes import Flow
 from ddr.schemes._flow._mapped import MappedFlow
 from ddr.spaces import Field
@@ -22,13 +23,14 @@ def data(request: Request) -> dict[str, Any]:
     if isinstance(case, ExactFlow):
         force = case.force(request.problem == "navier-stokes")
         return {"force": force, "viscosity": case.viscosity, "velocity": case.velocity}
-    lid, rest = mesh.points[:, 1].max() - 1e-9 * np.ptp(mesh.points[:, 1]), [0] * (mesh.dim - 1)
+    top, depth = Whole(mesh).ranks.max([mesh.points[:, 1].max(), -mesh.points[:, 1].min()])
+    lid, rest = top - 1e-9 * (top + depth), [0] * (mesh.dim - 1)
     return {"force": 0, "viscosity": case.viscosity, "velocity": lambda p: (1.0 * (p[1] > lid), *rest)}
 
 
 def _mean(pressure: Any, like: Field) -> float:
     """Over the domain of a field, which may be curved."""
-    return float((0 * like + pressure).integral() / like.mesh.measure)
+    return float((0 * like + pressure).integral() / Whole(like.mesh).ranks.sum(like.mesh.measure))
 
 
 def _divergence(velocity: Field) -> float:

@@ -35,11 +35,17 @@ class Rim:
         nodes, simplices = Nodes(geometry, outer, 3 * degree), geometry.simplices
         measures = geometry.simplex_measures[ranges(simplices.offsets[outer], simplices.lengths[outer])]
         facets = np.repeat(nodes.owners, len(nodes.weights))
-        basis, normals = nodes.monomials(degree).reshape(-1, len(facets)).T, vectors.mesh.facets.normals[facets]
+        basis, normals = (
+            nodes.monomials(degree).reshape(monomials.count(n - 1, degree), -1).T,
+            vectors.mesh.facets.normals[facets],
+        )
         partials = monomials.partials(n - 1, degree)
         slopes = (basis[:, : partials.shape[1]] @ partials).transpose(1, 2, 0) @ geometry.coaxes[facets]
         turned = np.einsum("pai,pj->piaj", slopes, normals)  # ∇(v · n) - n div v
-        rows = forms.kron(basis[:, None], np.eye(n)), (turned - turned.swapaxes(1, 3)).reshape(len(facets), n, -1)
+        rows = (
+            forms.kron(basis[:, None], np.eye(n)),
+            (turned - turned.swapaxes(1, 3)).reshape(-1, n, basis.shape[1] * n),
+        )
         values, transposed = (blocks.transformed(one, facets, vectors.potential(0, n - 1)).tocsr() for one in rows)
         weights = np.outer(measures, nodes.weights).ravel()
         return cls(facets, nodes.points.reshape(n, -1).T, weights, normals, values, transposed)

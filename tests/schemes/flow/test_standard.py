@@ -176,7 +176,7 @@ def test_a_fluid_at_rest_stays_so():
         ({"symmetry": "roof"}, "unknown boundary 'roof'"),
         ({"viscosity": 0}, "viscosity must be a positive number"),
         ({"viscosity": x - 0.5}, "viscosity must be positive, and is not in cell"),
-        ({"solver": "petsc"}, "direct solvers"),
+        ({"solver": "pets"}, "unknown solver"),
     ],
 )
 def test_bad_input_names_its_cause(data, cause):

@@ -53,9 +53,10 @@ class Boundary:
     def at(self, time: float | None = None) -> Values:
         mesh, V, pieces = self._X.mesh, self._V, self._split(time)[1]
         lift = self.supports.lift(pieces["velocity"])
-        if self.components.closed.any() and lift.any():
+        if self.components.closed.any() and self.components.whole.ranks.any(lift.any()):
             balanced_fluxes(self.components, mesh, pieces["velocity"])
-            fluxes = np.where(mesh.facets.cells[:, 1] < 0, vector_calculus(self._X).vectors.fluxes @ lift, 0)
+            fluxes = vector_calculus(self._X).vectors.fluxes @ lift
+            fluxes *= np.bincount(mesh.facets.on(), minlength=len(fluxes))
             lift = self.supports.without_fluxes(lift, self.components.excess(fluxes))
         push = V.boundary_load(pieces["traction"]) - V.boundary_load(pieces["pressure"], normal=True)
         return Values(pieces, lift, push)

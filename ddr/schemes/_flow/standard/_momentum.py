@@ -42,13 +42,16 @@ class Momentum:
     Attributes
     ----------
     viscosity : its mean.
+    of_cells : its mean in each cell, over that.
     viscous : the form, over that mean. It is symmetric unless it has a `rim`.
     """
 
     def __init__(self, X: Complex, viscosity: Data, outlets: Array, pulled: Array, convection: bool) -> None:
         self._calculus, self.convection = vector_calculus(X), convection
         (field, uniform), rim = checked_viscosity(X, viscosity), self._calculus.rim
-        self.viscosity, symmetric = float(field.cell_means().mean()), bool(len(pulled)) or not uniform
+        ranks, means = Whole(X.mesh).ranks, field.cell_means()
+        self.viscosity, symmetric = float(ranks.sum(means.sum()) / ranks.sum(len(means))), ranks.any(len(pulled))
+        symmetric, self.of_cells = symmetric or not uniform, means / self.viscosity
         pressed, firmness = np.isin(rim.facets, np.setdiff1d(outlets, pulled)) & symmetric, np.ones(X.mesh.num_cells)
         firmness[X.mesh.facets.cells[rim.facets[pressed], 0]] = _FIRMNESS
         self.viscous = self._calculus.stiffness(field / self.viscosity, symmetric, firmness=firmness)
@@ -162,4 +165,6 @@ class Reaction:
         work = rim.weights[own] @ (tractions[own] * motion(rim.points[own].T).T).sum(axis=1)
         reach: Sparse = calculus.facet_reach
         ours, whole = (np.bincount(rim.facets, rim.weights * kept, reach.shape[0]) @ reach for kept in (own, 1))
-        return -float(work + (left * ours / np.where(whole > 0, whole, 1)) @ self.walls.interpolate(motion))
+        ours, whole = map(calculus.sharing.summed, (ours, whole))
+        work += (left * ours / np.where(whole > 0, whole, 1)) @ self.walls.interpolate(motion)
+        return -float(calculus.sharing.ranks.sum(work))

@@ -3,7 +3,7 @@
 from contextlib import closing
 
 from ddr.mesh._facets import Where
-from ddr.schemes._conditions import check_complex, check_one_process, checked_iterations
+from ddr.schemes._conditions import check_complex, check_solver, checked_iterations
 from ddr.schemes._flow._result import Flow
 from ddr.schemes._flow.standard._boundary import Boundary
 from ddr.schemes._flow.standard._momentum import Momentum
@@ -51,7 +51,7 @@ def standard_flow(
         Add (u · ∇) u. Newton's method solves it, and continues in the viscosity when it must. The result's `pressure`
         is then Bernoulli's, and p is its `static_pressure`; the data keeps its meaning.
     solver : str, optional
-        One of `ddr.solvers.available()`.
+        One of `ddr.solvers.available()`, or "petsc" to iterate, or "mumps". Those two serve distributed meshes.
     tolerance, max_iterations
         Of Newton's method: the relative residual, and the iterations over all viscosities.
 
@@ -68,7 +68,7 @@ def standard_flow(
         If Newton fails. Its `last` is the last iterate as a `Flow`.
     """
     check_complex(X)
-    check_one_process("standard", X.mesh, solver)
+    check_solver(X.mesh, solver)
     V, iterations = VectorSpace(X), checked_iterations(tolerance, max_iterations)
     boundary = Boundary(X, velocity, pressure, traction, symmetry)
     if motion := boundary.supports.free_motion():

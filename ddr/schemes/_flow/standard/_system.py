@@ -43,7 +43,9 @@ class System:
         width = forms.pressures.shape[1]
         ones = sparse.diags_array(np.repeat(np.sqrt(X.mesh.cell_measures), width))
         constants, a = ones @ self._components.constants(width), self._linear(momentum.viscosity)
-        self._cellwise = Cellwise(a, forms.own, boundary.supports.basis, forms.coupling, constants, solver)
+        self._cellwise = Cellwise(
+            a, forms.own, boundary.supports.free, forms.coupling, constants, solver, momentum.of_cells
+        )
 
     def pose(self, load: Array, values: Values, rate: float = 0) -> None:
         """Take the data of the next solve."""
@@ -101,7 +103,8 @@ class System:
             return self._stokes(trying)[0] if scaled else self._cellwise.joined(u - self._values.lift, p / trying)
 
         finish = partial(self.flow, None)
-        return continued(self, start, viscosity, finish, tolerance=tolerance, max_iterations=max_iterations)
+        dot = self._cellwise.dot
+        return continued(self, start, viscosity, finish, tolerance=tolerance, max_iterations=max_iterations, dot=dot)
 
     def unknowns(self, x: Array) -> Array:
         """Those of the velocity, then those of the pressure."""

@@ -9,7 +9,7 @@ from ddr._support.arrays import Array
 from ddr._support.errors import unknown
 from ddr.mesh import Mesh
 from ddr.mesh._facets import Where
-from ddr.schemes._conditions import check_complex, check_one_process, split_boundary
+from ddr.schemes._conditions import check_complex, check_solver, split_boundary
 from ddr.schemes._supports import Supports, beside_mirrors, mirrors
 from ddr.solvers._cellwise import Cellwise
 from ddr.spaces import Field, VectorSpace, apply
@@ -102,7 +102,7 @@ def elasticity(
     plane : {"strain", "stress"}, optional
         For a 2D mesh: a long body, which is the default, or a thin one.
     solver : str, optional
-        One of `ddr.solvers.available()`.
+        One of `ddr.solvers.available()`, or "petsc" to iterate, or "mumps". Those two serve distributed meshes.
 
     Returns
     -------
@@ -115,7 +115,7 @@ def elasticity(
         that `VectorSpace` cannot use.
     """
     check_complex(X)
-    check_one_process("elasticity", X.mesh, solver)
+    check_solver(X.mesh, solver)
     mesh, V, calculus, thin = X.mesh, VectorSpace(X), vector_calculus(X), plane == "stress"
     if plane not in (None, "strain", "stress"):
         raise unknown("plane", plane, ["strain", "stress"])
@@ -130,7 +130,7 @@ def elasticity(
         raise ValueError(f"the supports leave {motion} free: give a displacement, or more planes of symmetry")
     load = V.load(on_cells(mesh, force, [V.shape], "force")) + V.boundary_load(tractions)
     a, u = calculus.stiffness(mu, True, lam), supports.lift(pieces["displacement"])
-    with closing(Cellwise(a, calculus.forms.own, supports.basis, solver=solver)) as system:
+    with closing(Cellwise(a, calculus.forms.own, supports.free, solver=solver)) as system:
         x, residual = system.solve(a, system.defect(load - a @ u, u, np.zeros(system.size)), spd=True)
         u = u + system.velocity(x)
     swelling = lam * V.divergence(u)
