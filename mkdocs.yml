@@ -11,8 +11,10 @@ nav:
   - complex.md
   - Schemes:
       - choosing.md
+      - standard.md
       - stokes.md
       - magnetostatics.md
+      - elasticity.md
       - plates.md
       - face-based.md
       - mac.md

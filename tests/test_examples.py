@@ -209,3 +209,8 @@ def test_two_processes_give_the_serial_answer():
     mean, error = map(float, re.findall(r"\d\.\d+(?:e-\d+)?", done.stdout))
     assert mean == pytest.approx(u.integral(), rel=1e-8)
     assert error == pytest.approx(u.error(exact), rel=1e-4)
+
+
+def test_the_heated_cavity_has_de_vahl_davis_s_nusselt_number(capsys):
+    run("heated_cavity")
+    assert float(capsys.readouterr().out.split()[-1]) == pytest.approx(2.243, rel=2e-3)

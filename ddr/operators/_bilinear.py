@@ -173,10 +173,3 @@ def _summed_parts(targets: Array, columns: Ragged, values: Array, shape: tuple[i
     ).tocsr()
     costs = np.bincount(targets, columns.lengths, shape[0]).astype(np.int64)
     return each(lambda run: gather[run[0] : run[-1] + 1] @ rows, blocks.chunks(costs))
-
-
-def assemble(values: Array, rows: Array, columns: Array, shape: tuple[int, int]) -> Sparse:
-    """Sum dense blocks (n, height, width) at the unknowns `rows` (n, height) and `columns` (n, width)."""
-    count, height, width = values.shape
-    indices = Ragged(offsets_of(np.full(count * width, height)), np.tile(rows.astype(np.int32), width).ravel())
-    return summed_rows(columns.ravel(), indices, values.mT.ravel(), shape[::-1]).T.tocsr()

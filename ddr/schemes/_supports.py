@@ -1,6 +1,6 @@
 """What holds a vector on the boundary: given values, and planes of symmetry."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -24,12 +24,25 @@ def _told(point: Array) -> str:
     return f"({', '.join(f'{x:.4g}' for x in point + 0.0)})"
 
 
-def mirrors(mesh: Mesh, symmetry: Where) -> Given:
+class _Zero(Mapping[Where, int]):
+    """{where: 0}, also for a list of names or an array of facets, which a dict cannot hold."""
+
+    def __init__(self, where: Where) -> None:
+        self._keys = [] if where is None else [where]
+
+    def __iter__(self) -> Iterator[Where]:
+        return iter(self._keys)
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def __getitem__(self, where: Where) -> int:
+        return 0
+
+
+def mirrors(symmetry: Where) -> Given:
     """Planes of symmetry as a condition for `split_boundary`."""
-    if symmetry is None:
-        return {"symmetry": ({}, [()])}
-    mesh.facets.on(symmetry)  # refuses what is no name
-    return {"symmetry": ({symmetry if isinstance(symmetry, str) else tuple(symmetry): 0}, [()])}
+    return {"symmetry": (_Zero(symmetry), [()])}
 
 
 def beside_mirrors(mesh: Mesh, data: object, pieces: Pieces, planes: Pieces) -> Pieces:

@@ -197,5 +197,6 @@ def _ray_moments(mesh: Mesh, f: Function, facets: Array, apexes: Array, tests: i
         degree = degree if quadrature is None else quadrature
         rule = (degree or 0) + (1 + tests) * (quadrature is None)
         return integrate(geometry, facets, partial(along_rays, degree), tests, rule)[:, :, 0]
-    found = settled(geometry, facets, partial(along_rays, None), tests, 2 * tests + 2, TOLERANCE)
+    noise = f.noise(mesh.dim, apexes[facets]) * mesh._geometry(mesh.dim).diameters[apexes[facets]].max()
+    found = settled(geometry, facets, partial(along_rays, None), tests, 2 * tests + 2, TOLERANCE, noise=noise)
     return found.told(f.name, geometry.centroids[facets])[:, :, 0]

@@ -77,13 +77,13 @@ class Vectors:
     @memo
     @stage("operators")
     def potential(self, l: int, d: int) -> Sparse:
-        """P_T v in a cell, and the trace v_F = P_F v + b n on a facet."""
+        """That of H1 for each component; on a facet, the trace v_F = P_F v + b n."""
         n, plain = self.mesh.dim, self.plain.potential(0, d)
         check_fits(self.plain, 0, d, n * n * plain.blocksize[0])
         values = np.einsum("za,ij->ziaj", plain.data[:, :, 0], np.eye(n)).reshape(-1, plain.blocksize[0] * n, 1)
         columns = Ragged(n * plain.indptr.astype(np.int64), self.copies[plain.indices].ravel())
         copied = blocks.block_rows(values, columns, self.size)
-        if d == n:
+        if d != n - 1:
             return copied
         b = np.pad(self.surplus_polynomials, [(0, 0), (0, monomials.count(d - 1, self.degree + 1)), (0, 0)])
         along = forms.kron(b, self.facets.normals[:, :, None])

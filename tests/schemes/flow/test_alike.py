@@ -17,17 +17,20 @@ def swirl(p):
     return p[1] ** 2, -p[0]
 
 
-def last_step(X, **options):
-    return list(schemes.unsteady_vorticity(X, swirl, time_step=0.5, end_time=1, **options))[-1][1]
+def last_step(scheme, X, **options):
+    return list(scheme(X, swirl, time_step=0.5, end_time=1, **options))[-1][1]
 
 
 ON_A_MESH = {name: partial(getattr(schemes, name), force=swirl) for name in ("face_based", "mac", "hdg")}
 ON_ONE_PROCESS = ON_A_MESH | {
     "vorticity": partial(schemes.vorticity, force=swirl),
-    "unsteady_vorticity": last_step,
+    "unsteady_vorticity": partial(last_step, schemes.unsteady_vorticity),
+    "unsteady_flow": partial(last_step, schemes.unsteady_flow),
     "reissner_mindlin": partial(schemes.reissner_mindlin, load=1, thickness=0.1, young=1, poisson=0.3),
 }
 ALL = ON_ONE_PROCESS | {name: partial(getattr(schemes, name), force=swirl) for name in ("stokes", "navier_stokes")}
+ALL["standard_flow"] = partial(schemes.standard_flow, force=swirl)
+ALL["elasticity"] = partial(schemes.elasticity, force=swirl, young=1, poisson=0.3, displacement=0)
 
 
 def first_argument(name, mesh):

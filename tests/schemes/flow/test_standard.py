@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from common import channel as cylinder
 from fields import rate
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -110,6 +111,21 @@ def test_poiseuille_at_reynolds_100_leaves_undisturbed(inlet):
     assert flow.flux("right") == pytest.approx(1, rel=1e-8)
 
 
+def test_schaefer_and_turek_s_steady_cylinder():
+    X, data = ddr.DDR(cylinder.channel(48, 0.045), 2), {"velocity": cylinder.inflow(0.3), "pressure": {"outlet": 0}}
+    flow = standard_flow(X, 0, 1e-3, convection=True, **data)
+    (drag, lift), (front, back) = 500 * flow.force("cylinder"), flow.static_pressure(([0.15, 0.25], 0.2))
+    assert drag == pytest.approx(5.57953523, rel=1e-3)
+    assert lift == pytest.approx(0.01061895, rel=1e-2)
+    assert front - back == pytest.approx(0.11752017, rel=2e-3)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_force_that_cancels_to_round_off_raises_no_doubt():
+    nothing = (sin(5 * x) ** 2 + cos(5 * x) ** 2 - 1, 0)
+    assert standard_flow(ddr.DDR(ddr.mesh.voronoi(4, 2), 1), nothing).velocity.norm() < 1e-14
+
+
 @pytest.mark.parametrize("convection", [False, True])
 def test_the_forces_of_poiseuille_s_flow(convection):
     data = {"velocity": {"left": (6 * y * (1 - y), 0)}, "pressure": {"right": 0}, "convection": convection}
@@ -153,7 +169,7 @@ def test_a_lid_and_a_plug_leak_nothing_at_their_corners(k):
     X = ddr.DDR(ddr.mesh.voronoi(4, 2), k)
     cavity = standard_flow(X, 0, 0.01, velocity={"top": (1, 0)}, convection=True)
     assert [cavity.flux("left"), cavity.flux("right"), cavity.static_pressure.integral()] == pytest.approx([0] * 3)
-    plug = standard_flow(X, velocity={"left": (1, 0.5)}, pressure={"right": 0}, symmetry="top")
+    plug = standard_flow(X, velocity={"left": (1, 0.5)}, pressure={"right": 0}, symmetry=X.mesh.facets.on("top"))
     assert [plug.flux(side) for side in ("right", "top", "bottom")] == pytest.approx([1, 0, 0])
 
 

@@ -61,6 +61,14 @@ def test_backflow_brings_no_energy_in():
     assert (np.diff(norms) < 0).all()
 
 
+def test_a_jet_draws_fluid_back_through_its_outlet():
+    X, jet = ddr.DDR(ddr.mesh.box((6, 8)), 1), {"left": lambda p: (np.maximum(16 * (p[1] - 0.5) * (1 - p[1]), 0), 0)}
+    steps = unsteady_flow(X, 0, 5e-4, time_step=0.1, end_time=4.5, velocity=jet, pressure={"right": 0}, convection=True)
+    velocities = [flow.velocity for _, flow in steps]
+    assert min(u((1, np.linspace(0, 1, 30)))[0].min() for u in velocities) < -0.05
+    assert max(u.norm() for u in velocities) < 1
+
+
 def test_a_failed_step_carries_the_flow_before_it():
     X, flows = ddr.DDR(ddr.mesh.box(3, 2), 1), []
     data = {"velocity": {"top": lambda p, t: (1e4 * (t > 0.25), 0)}, "convection": True, "max_iterations": 2}

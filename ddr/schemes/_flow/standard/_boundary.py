@@ -36,7 +36,7 @@ class Boundary:
         self, X: Complex, velocity: Data, pressure: Data, traction: Data, symmetry: Where, time: float | None = None
     ) -> None:
         self._X, self._V, vector = X, VectorSpace(X), [(X.mesh.dim,)]
-        self._closed = {"velocity": (velocity, vector)} | mirrors(X.mesh, symmetry)
+        self._closed = {"velocity": (velocity, vector)} | mirrors(symmetry)
         self._open: Given = {"pressure": (pressure, [()]), "traction": (traction, vector)}
         self.outlets, pieces = self._split(time)
         self.pulled, sliding = covered(pieces["traction"]), covered(pieces["symmetry"])

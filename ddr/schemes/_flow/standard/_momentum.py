@@ -55,10 +55,10 @@ class Momentum:
         pressed, firmness = np.isin(rim.facets, np.setdiff1d(outlets, pulled)) & symmetric, np.ones(X.mesh.num_cells)
         firmness[X.mesh.facets.cells[rim.facets[pressed], 0]] = _FIRMNESS
         self.viscous = self._calculus.stiffness(field / self.viscosity, symmetric, firmness=firmness)
-        self.walls = Walls(X, self._calculus.on_rim(field), symmetric, convection)
+        self.forces = Forces(X, self._calculus.on_rim(field), symmetric, convection)
         self._outlets = rim.where(np.isin(rim.facets, outlets))
         if pressed.any():
-            tensors = np.multiply.outer(-self.walls.viscosities[pressed] / self.viscosity, np.eye(X.mesh.dim))
+            tensors = np.multiply.outer(-self.forces.viscosities[pressed] / self.viscosity, np.eye(X.mesh.dim))
             self.viscous = self.viscous.with_rim((part := rim.where(pressed)).form(tensors, part.transposed))
         self._guards = np.zeros((*self._outlets.points.shape, X.mesh.dim))
 
@@ -109,7 +109,7 @@ class Momentum:
 
 
 @dataclass(frozen=True, eq=False)
-class Walls:
+class Forces:
     """What the forces of all the flows of one run share. `viscosities` are at the points of the rim."""
 
     X: Complex
@@ -141,7 +141,7 @@ class Reaction:
     its cell, and only what that leaves of the residual is shared, by measure.
     """
 
-    walls: Walls
+    forces: Forces
     u: Array
     pressure: Field
     residual: Array
@@ -149,22 +149,22 @@ class Reaction:
     @cached_property
     def _tractions(self) -> tuple[Array, Array]:
         """The whole traction at the points of the rim, and what the scheme's own leaves of the residual."""
-        walls, calculus = self.walls, vector_calculus(self.walls.X)
-        rim, viscosities = calculus.rim, walls.viscosities[:, None]
-        slopes = calculus.on_rim(VectorSpace(walls.X).gradient(self.u))
-        own = viscosities * np.einsum("pij,pj->pi", slopes + walls.symmetric * slopes.mT, rim.normals)
+        forces, calculus = self.forces, vector_calculus(self.forces.X)
+        rim, viscosities = calculus.rim, forces.viscosities[:, None]
+        slopes = calculus.on_rim(VectorSpace(forces.X).gradient(self.u))
+        own = viscosities * np.einsum("pij,pj->pi", slopes + forces.symmetric * slopes.mT, rim.normals)
         own -= calculus.on_rim(self.pressure)[:, None] * rim.normals
-        whole = own + walls.convection * (rim.at(self.u) ** 2).sum(axis=1, keepdims=True) / 2 * rim.normals
-        if not walls.symmetric:
+        whole = own + forces.convection * (rim.at(self.u) ** 2).sum(axis=1, keepdims=True) / 2 * rim.normals
+        if not forces.symmetric:
             whole += viscosities * (rim.transposed @ self.u).reshape(own.shape)
         return whole, self.residual - rim.load(own)
 
     def __call__(self, facets: Array, motion: Motion) -> float:
-        calculus, (tractions, left) = vector_calculus(self.walls.X), self._tractions
+        calculus, (tractions, left) = vector_calculus(self.forces.X), self._tractions
         rim, own = calculus.rim, np.isin(calculus.rim.facets, facets)
         work = rim.weights[own] @ (tractions[own] * motion(rim.points[own].T).T).sum(axis=1)
         reach: Sparse = calculus.facet_reach
         ours, whole = (np.bincount(rim.facets, rim.weights * kept, reach.shape[0]) @ reach for kept in (own, 1))
         ours, whole = map(calculus.sharing.summed, (ours, whole))
-        work += (left * ours / np.where(whole > 0, whole, 1)) @ self.walls.interpolate(motion)
+        work += (left * ours / np.where(whole > 0, whole, 1)) @ self.forces.interpolate(motion)
         return -float(calculus.sharing.ranks.sum(work))

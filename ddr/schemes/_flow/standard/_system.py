@@ -51,6 +51,8 @@ class System:
         """Take the data of the next solve."""
         self._load, self._values, self._rate = load, values, rate
         self._rest = np.zeros(self._cellwise.size)
+        self._tried: tuple[float, Array, Array] | None = None  # the viscosity, x and the defect
+        self._linearised: tuple[float, float, CellMatrix] | None = None  # the viscosity, the residual and the Jacobian
 
     def _linear(self, viscosity: float) -> CellMatrix:
         if self.mass and self._inertia != self._rate / viscosity:
@@ -68,14 +70,21 @@ class System:
         return self._cellwise.defect(load / viscosity - self._linear(viscosity) @ u, u, x)
 
     def defect(self, x: Array, viscosity: float) -> Array:
-        return self._defect(x, viscosity, True)
+        if self._tried is None or self._tried[0] != viscosity or not np.array_equal(self._tried[1], x):
+            self._tried = viscosity, x, self._defect(x, viscosity, True)
+        return self._tried[2]
 
     def data(self, viscosity: float) -> Array:
         """What drives the velocity: the part that the pressure of the start takes up does not count."""
         return self._defect(self._rest * self._momentum.viscosity / viscosity, viscosity, False)
 
     def correction(self, x: Array, viscosity: float, residual: float) -> Array:
-        jacobian = self._linear(viscosity).plus(self._momentum.derivative(self._velocity(x)), 1 / viscosity)
+        last = self._linearised
+        if self.mass and last and last[0] == viscosity and residual < last[1] / 100:  # a time step moves x little
+            jacobian = last[2]
+        else:
+            jacobian = self._linear(viscosity).plus(self._momentum.derivative(self._velocity(x)), 1 / viscosity)
+        self._linearised = viscosity, residual, jacobian
         # As accurate as Newton's next residual, or as the tolerance calls for.
         accuracy = float(np.clip(max(residual, self._tolerance / residual / 10), 1e-6, 1e-2))
         self._factored = -1.0
@@ -132,7 +141,7 @@ class System:
             residual=residual,
             history=tuple(history),
             _fluxes=calculus.vectors.fluxes @ u,
-            _reaction=Reaction(momentum.walls, u, pressure, left),
+            _reaction=Reaction(momentum.forces, u, pressure, left),
             _complex=X,
             _past=past or Past(self.unknowns(x)),
         )

@@ -28,8 +28,8 @@ class Solid:
     Attributes
     ----------
     displacement : Field
-    stress : Field
-        A tensor. In 2D it is the part in the plane.
+    strain, stress : Field
+        Tensors. In 2D they are the parts in the plane.
     von_mises : Field
         The equivalent stress. In plane strain it counts the stress across the plane.
     residual : float
@@ -37,6 +37,7 @@ class Solid:
     """
 
     displacement: Field
+    strain: Field
     stress: Field
     von_mises: Field
     residual: float
@@ -122,7 +123,7 @@ def elasticity(
     if plane and mesh.dim == 3:
         raise ValueError(f"plane {plane} needs a 2D mesh, and this mesh is 3D")
     mu, lam = _lame(mesh, young, poisson, thin)
-    loose = {"traction": (traction, [V.shape])} | mirrors(mesh, symmetry)
+    loose = {"traction": (traction, [V.shape])} | mirrors(symmetry)
     held, pieces = split_boundary(mesh, loose, {"displacement": (displacement, [V.shape])})
     tractions = beside_mirrors(mesh, traction, pieces["traction"], pieces["symmetry"])
     supports = Supports(X, held, covered(pieces["symmetry"]))
@@ -133,7 +134,7 @@ def elasticity(
     with closing(Cellwise(a, calculus.forms.own, supports.free, solver=solver)) as system:
         x, residual = system.solve(a, system.defect(load - a @ u, u, np.zeros(system.size)), spd=True)
         u = u + system.velocity(x)
-    swelling = lam * V.divergence(u)
-    stress = 2 * mu * V.strain(u) + swelling * np.eye(mesh.dim)
+    strain, swelling = V.strain(u), lam * V.divergence(u)
+    stress = 2 * mu * strain + swelling * np.eye(mesh.dim)
     von_mises = apply(_von_mises, stress, 0 if thin else swelling)
-    return Solid(displacement=V.field(u), stress=stress, von_mises=von_mises, residual=residual)
+    return Solid(displacement=V.field(u), strain=strain, stress=stress, von_mises=von_mises, residual=residual)
