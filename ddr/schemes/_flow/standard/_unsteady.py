@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ddr._support.arrays import Array
-from ddr._support.errors import integer
+from ddr._support.errors import SolverError, integer
 from ddr._support.progress import log
 from ddr.mesh._facets import Where
 from ddr.schemes._conditions import check_complex, check_one_process, checked_iterations
@@ -20,6 +20,8 @@ from ddr.spaces import VectorSpace
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data, on_cells
 from ddr.spaces._vector_calculus import vector_calculus
+
+_SHORTEST = 1 / 8  # of a step, when Newton fails on it
 
 
 def _initial_past(X: Complex, initial: Data, time: float) -> Past:
@@ -67,7 +69,7 @@ def unsteady_flow(
     order : {2, 1}
         In time.
     tolerance, max_iterations
-        Of Newton's method in each step.
+        Of Newton's method in each step. A step on which it fails is taken in halves, down to eighths.
 
     Returns
     -------
@@ -103,26 +105,32 @@ def unsteady_flow(
     loads, conditions, past = steps.following(body), steps.following(rim), _initial_past(X, initial, start_time)
     momentum = Momentum(X, viscosity, boundary.outlets, boundary.pulled, bool(convection))
 
-    def advance(system: System, load: Array, values: Values) -> tuple[Flow, float]:
+    def advance(system: System, time: float, length: float) -> tuple[Flow, float]:
+        """The flow at this time, and the norm of its velocity."""
         nonlocal past
         assert system.mass is not None
-        difference = past.difference(steps.length, order)
-        system.pose(load + system.mass @ difference.known[: V.dim], values, difference.rate)
+        difference, values = past.difference(length, order), conditions(time)[0]
+        system.pose(loads(time)[0] + system.mass @ difference.known[: V.dim], values, difference.rate)
         u = difference.extrapolated[: V.dim]
-        imposed = abs(fluxes @ values.lift)[walls].sum()
-        momentum.guard(u, imposed > 1e-9 * abs(fluxes @ u).max())
-        x, residual, history = system.solve(**iterations, guess=difference.extrapolated if past.length else None)
-        past = past.then(system.unknowns(x), steps.length)
-        flow = system.flow(past, x, residual, history)
-        return flow, float(np.sqrt(abs(past.last[: V.dim] @ (system.mass @ past.last[: V.dim]))))
+        momentum.guard(u, abs(fluxes @ values.lift)[walls].sum() > 1e-9 * abs(fluxes @ u).max())
+        try:
+            x, residual, history = system.solve(**iterations, guess=difference.extrapolated if past.length else None)
+        except SolverError:
+            if not convection or length <= _SHORTEST * steps.length:
+                raise
+            log.info("t = %.6g: Newton failed, so the step is taken in two halves", time)
+            advance(system, time - length / 2, length / 2)
+            return advance(system, time, length / 2)
+        past = past.then(system.unknowns(x), length)
+        u = past.last[: V.dim]
+        return system.flow(past, x, residual, history), float(np.sqrt(abs(u @ (system.mass @ u))))
 
     def flows() -> Iterator[tuple[float, Flow]]:
         watch = Watch(mesh, steps, V.field(past.last[: V.dim]).norm())
         with closing(System(X, boundary, momentum, solver, (1 + order) / 2 / steps.length)) as system:
             for time in steps:
-                (load, pulled), (values, pushed) = loads(time), conditions(time)
-                drives = (pulled, pushed) if convection else ()
-                flow = watch.step(time, partial(advance, system, load, values), *drives)
+                drives = (loads(time)[1], conditions(time)[1]) if convection else ()
+                flow = watch.step(time, partial(advance, system, time, steps.length), *drives)
                 log.info("t = %.6g: residual %.1e", time, flow.residual)
                 yield time, flow
 
