@@ -293,7 +293,7 @@ def measures(mesh):
     local = [part.sharing(d).owned.sum() for d in range(mesh.dim + 1)]
     local += [sizes[mesh.facets.on(name)].sum() for name in ("boundary", "low")]
     local += [mesh.cell_measures[mesh.regions["near"]].sum(), mesh.cell_measures**2 @ mesh.cell_data["tag"]]
-    np.testing.assert_allclose(mesh.point_data["place"], mesh.points, atol=1e-14)
+    np.testing.assert_allclose(mesh.point_data["place"], mesh.points, atol=1e-14, rtol=1e-14)
     patches = Whole(mesh).count_patches(mesh.facets.on())
     return [*part.ranks.sum(np.array(local)), *X.betti, len(Whole(mesh).first_cells), patches]
 
@@ -306,14 +306,15 @@ def answers(mesh, solver):
     return [flow.velocity.norm(), flow.pressure.norm(), magnet.energy, magnet.potential.norm(), X.Hcurl.norm(u)]
 
 holed = [cut(box(3)) for cut in (ring, hollow, apart)]
-for whole in [*holed, simplex(2), voronoi(2), hexagonal(4), simplex(6, 2).agglomerated(10), cracked()]:
+remote = voronoi(2).mapped(lambda p: p * np.c_[[1, 1, 0.01]] + np.c_[[1e4, 0, 1e4]])
+for whole in [*holed, simplex(2), remote, hexagonal(4), simplex(6, 2).agglomerated(10), cracked()]:
     solvers = ["petsc", "mumps"][: 1 + (whole is holed[0])] * (whole in holed)
     whole = whole.with_regions(near=lambda p: p[1] < 0.4).with_boundaries(low=lambda p: p[1] < 0.3)
     whole.cell_data["tag"], whole.point_data["place"] = np.arange(whole.num_cells), whole.points
     part = ddr.distribute(whole)
     for cells in (None, "near" if solvers else None):
         part, whole = part.refined(cells), whole.refined(cells)
-        np.testing.assert_allclose(measures(part), measures(whole), rtol=1e-10)
+        np.testing.assert_allclose(measures(part), measures(whole), rtol=1e-8)
         for solver in solvers * (cells is None):
             np.testing.assert_allclose(answers(part, solver), answers(whole, None), rtol=1e-7)
 """

@@ -17,7 +17,9 @@ from ddr.mesh._soup import Soup, roundoff, rows_of
 from ddr.mesh._tiling import Tiling
 from ddr.mesh._transform._refine import refine
 
-_SAME = 1e-9  # of the parent's diameter: how far two processes may place one new vertex apart
+# How far two processes may place one new vertex apart: a share of its parent's diameter, and a multiple of round-off,
+# which cuts that meet at a small angle magnify. Vertices are paired with the nearest, so this only catches a failure.
+_SHARE, _MAGNIFIED = 1e-6, 1e3
 
 
 class _Cells(NamedTuple):
@@ -47,7 +49,7 @@ def refined_share(mesh: Tiling, marked: Array) -> Share:
     ours, is_new = np.bincount(corners[parent < mesh.num_cells], None, len(soup.points)) > 0, corners >= len(numbers)
     lowest, slack = np.full(len(ours), np.iinfo(np.int64).max), np.zeros(len(ours))
     np.minimum.at(lowest, corners[is_new], cells[parent[is_new]])
-    np.maximum.at(slack, corners[is_new], _SAME * reach[parent[is_new]] + roundoff(soup.points))
+    np.maximum.at(slack, corners[is_new], _SHARE * reach[parent[is_new]] + _MAGNIFIED * roundoff(soup.points))
     met = {rank: np.unique(corners[is_new & ours[corners] & (holders[parent] == rank)]) for rank in ghosts}
     new = np.flatnonzero(ours)[len(part.vertices) :]
     sharing = _matched(part, soup.points, lowest, slack, met).take(new)
