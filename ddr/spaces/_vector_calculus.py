@@ -9,7 +9,7 @@ from scipy import sparse
 from ddr._support.arrays import Array, Ragged, Sparse
 from ddr._support.ranks import Sharing
 from ddr.operators._vector._cells import CellMatrix, Forms
-from ddr.operators._vector._convection import Convection, curls
+from ddr.operators._vector._convection import Convection, Damping, curls
 from ddr.operators._vector._operators import Vectors
 from ddr.operators._vector._rim import Rim
 from ddr.spaces._complex import Complex
@@ -35,6 +35,10 @@ class VectorCalculus:
     @cached_property
     def convection(self) -> Convection:
         return Convection(self.forms)
+
+    @cached_property
+    def damping(self) -> Damping:
+        return Damping(self.forms)
 
     @cached_property
     def rim(self) -> Rim:

@@ -94,6 +94,16 @@ def test_convection_does_no_work_and_has_its_derivative(X):
     assert abs(convection.derivative(u) @ change - difference).max() < 1e-9 * abs(difference).max()
 
 
+def test_the_damping_takes_energy_and_has_its_derivative():
+    X = ddr.DDR(ddr.mesh.voronoi(3, 2), 1)
+    V, damping = VectorSpace(X), vector_calculus(X).damping
+    u, change = random(V), 1e-6 * V.interpolate(smooth(V))
+    assert damping(u) @ u > 0
+    assert abs(damping(V.interpolate(polynomial(V, 2)))).max() < 1e-12
+    difference = (damping(u + change) - damping(u - change)) / 2
+    assert abs(damping.derivative(u) @ change - difference).max() < 1e-6 * abs(difference).max()
+
+
 @pytest.mark.parametrize(("dim", "k"), [(2, 0), (2, 2), (3, 0), (3, 1)])
 @pytest.mark.parametrize("family", [ddr.mesh.simplex, ddr.mesh.voronoi])
 def test_the_kernels_are_the_translations_and_the_rigid_motions(family, dim, k):

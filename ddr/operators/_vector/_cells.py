@@ -159,22 +159,27 @@ class Forms:
 
         return self._stabilised(build, means)
 
+    @cached_property
+    def sizes(self) -> Array:
+        """h_T. By default it is 2 n^(3/2) |T| / |∂T|: the diameter of a cube, but about a thin cell's thickness."""
+        cells, sides = self.vectors.cells, self.vectors.sides.facets
+        if not isinstance(self._stabilization.factor, Invariant):
+            return cells.diameters
+        return 2 * cells.d**1.5 * cells.measures / np.bincount(sides.owner, self.vectors.facets.measures[sides.values])
+
+    def stabilization(self, scales: Array) -> CellMatrix:
+        """A multiple of s_T in each cell."""
+        return self._stabilised(lambda batch: np.zeros((*batch.dofs.shape, batch.dofs.shape[1])), scales)
+
     @stage("assembly")
     def _product(self, operator: Sparse, grams: Array, means: Array | float) -> CellMatrix:
-        """A product of polynomials, plus h_T² s_T / 100.
-
-        By default h_T is 2 n^(3/2) |T| / |∂T|: the diameter of a cube, but of the order of a thin cell's thickness.
-        """
-        cells, sides = self.vectors.cells, self.vectors.sides.facets
-        sizes, surfaces = cells.diameters, np.bincount(sides.owner, self.vectors.facets.measures[sides.values])
-        if isinstance(self._stabilization.factor, Invariant):
-            sizes = 2 * cells.d**1.5 * cells.measures / surfaces
+        """A product of polynomials, plus h_T² s_T / 100."""
 
         def build(batch: Batch) -> Array:
             values = batch.dense(operator)
             return values.mT @ (grams[batch.cells] @ values)
 
-        return self._stabilised(build, means * sizes**2 / 100)
+        return self._stabilised(build, means * self.sizes**2 / 100)
 
     def mass(self, grams: Array, means: Array) -> CellMatrix:
         """∫ P_T u · P_T v, stabilised, with Gram matrices on vectors."""

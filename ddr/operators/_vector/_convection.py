@@ -1,5 +1,6 @@
 """Convection in rotational form, tested as the pressure-robust load tests a force."""
 
+from collections.abc import Iterator
 from functools import cache
 from math import prod
 
@@ -9,8 +10,10 @@ from scipy import sparse
 from ddr._support.arrays import Array, Sparse
 from ddr._support.progress import stage
 from ddr._support.threads import each
+from ddr.operators import _calculus as calculus
 from ddr.operators._vector._cells import Batch, CellMatrix, Forms, summed
 from ddr.polynomials import _monomials as monomials
+from ddr.polynomials._forms import kron
 
 
 def cross_product(dim: int) -> Array:
@@ -81,3 +84,33 @@ class Convection:
             return np.concatenate([turned, by_omega], axis=2) @ rows[:, self._cuts[0] :] - q.mT @ turned.mT
 
         return CellMatrix(self._forms.batches, each(build, range(len(self._rows))), len(u))
+
+
+class Damping:
+    """Σ_T h_T |u|_T s_T(u, v) / 2, with |u|_T the root mean square of Q u: the viscosity of upwinding, on s_T alone.
+
+    Convection does no work, but where viscosity is too weak it feeds modes of the size of a cell from the mean flow.
+    This takes their energy, and vanishes on polynomials of degree k + 1.
+    """
+
+    @stage("operators")
+    def __init__(self, forms: Forms) -> None:
+        cells, degree, velocity = forms.vectors.cells, forms.vectors.degree + 1, forms.vectors.velocity
+        means = calculus.gram(cells, np.arange(cells.count), degree, degree) / cells.measures[:, None, None]
+        roots = kron(np.linalg.cholesky(means).mT, np.eye(cells.d))
+        self._speeds = forms.each(lambda batch: roots[batch.cells] @ batch.dense(velocity))
+        self._form = forms.stabilization(forms.sizes / 2)
+
+    def _parts(self, u: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
+        """On each batch: the form, its image of u, |u|_T, and the derivative of that."""
+        for batch, form, rows in zip(self._form.batches, self._form.values, self._speeds, strict=True):
+            local = u[batch.dofs][:, :, None]
+            speeds = np.linalg.norm(coefficients := rows @ local, axis=1, keepdims=True)
+            yield form, form @ local, speeds, (coefficients / np.where(speeds > 0, speeds, 1)).mT @ rows
+
+    def __call__(self, u: Array) -> Array:
+        return summed(self._form.batches, [speeds * image for _, image, speeds, _ in self._parts(u)], len(u))
+
+    def derivative(self, u: Array) -> CellMatrix:
+        values = [speeds * form + image * slopes for form, image, speeds, slopes in self._parts(u)]
+        return CellMatrix(self._form.batches, values, len(u))

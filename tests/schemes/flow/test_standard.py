@@ -95,7 +95,7 @@ def test_the_orders_with_a_varying_viscosity_a_traction_and_an_outlet(k):
         "traction": {"top": stress(u, p, viscosity)[:, 1]},
         "pressure": {"right": p - viscosity * u[0].diff(x)},
     }
-    both = [ddr.mesh.hexagonal(n) for n in (8, 16)]
+    both = [ddr.mesh.hexagonal(n) for n in ((8, 16) if k else (16, 32))]
     for mesh in both:
         flow = standard_flow(ddr.DDR(mesh, k), force(u, p, viscosity, True), viscosity, convection=True, **data)
         errors.append([flow.velocity.error(u), flow.static_pressure.error(p)])
@@ -171,6 +171,13 @@ def test_a_lid_and_a_plug_leak_nothing_at_their_corners(k):
     assert [cavity.flux("left"), cavity.flux("right"), cavity.static_pressure.integral()] == pytest.approx([0] * 3)
     plug = standard_flow(X, velocity={"left": (1, 0.5)}, pressure={"right": 0}, symmetry=X.mesh.facets.on("top"))
     assert [plug.flux(side) for side in ("right", "top", "bottom")] == pytest.approx([1, 0, 0])
+
+
+def test_the_cavity_at_reynolds_1000_on_a_coarse_mesh():
+    """Botella and Peyret's least velocity on the middle line. Convection without its damping is 10% off here."""
+    lines = (1 - np.cos(np.linspace(0, np.pi, 17))) / 2
+    flow = standard_flow(ddr.DDR(ddr.mesh.grid(lines, lines), 1), 0, 1e-3, velocity={"top": (1, 0)}, convection=True)
+    assert flow.velocity((0.5, np.linspace(0, 1, 200)))[0].min() == pytest.approx(-0.3886, rel=0.04)
 
 
 def test_a_fluid_at_rest_stays_so():

@@ -95,12 +95,16 @@ class Momentum:
         values, guarded, inward = self._backflow(u)
         return self._outlets.load((values**2).sum(axis=1, keepdims=True) * self._outlets.normals - inward * guarded) / 2
 
+    def inside(self, u: Array) -> Array:
+        """Convection in the cells, with its damping."""
+        return self._calculus.convection(u) + self._calculus.damping(u)
+
     def convective(self, u: Array) -> Array:
-        return self._calculus.convection(u) + self.outflow(u)
+        return self.inside(u) + self.outflow(u)
 
     def derivative(self, u: Array) -> CellMatrix:
         """That of `convective`."""
-        inside, rim = self._calculus.convection.derivative(u), self._outlets
+        inside, rim = self._calculus.convection.derivative(u).plus(self._calculus.damping.derivative(u)), self._outlets
         if not len(rim.weights):
             return inside
         values, guarded, inward = self._backflow(u)

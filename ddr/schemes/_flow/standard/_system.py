@@ -132,7 +132,7 @@ class System:
         a = self._linear(momentum.viscosity)
         left = momentum.viscosity * (a @ u - (0 if a.rim is None else a.rim @ u)) + self._cellwise.push(p) - self._load
         if momentum.convection:
-            left += calculus.convection(u)
+            left += momentum.inside(u)
         return StandardFlow(
             velocity=velocity,
             pressure=pressure,

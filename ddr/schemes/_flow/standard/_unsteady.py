@@ -52,7 +52,7 @@ def unsteady_flow(
 ) -> Iterator[tuple[float, Flow]]:
     """Follow in time the flow of `standard_flow`, with ∂u/∂t added, by implicit backward differences.
 
-    Convection does no work, so the step is limited by accuracy alone. Fluid that comes back in through an outlet is
+    Convection adds no energy, so the step is limited by accuracy alone. Fluid that comes back in through an outlet is
     rid of the energy that it brings. All data but the viscosity may depend on time, as functions of (p, t) or through
     the SymPy symbol t.
 
