@@ -8,9 +8,9 @@ from scipy import sparse
 
 import ddr
 from ddr._support.progress import timing
-from ddr.solvers._condensation import Blocks, Condensation
+from ddr.solvers._cells._condensation import Blocks, Condensation
+from ddr.solvers._cells._saddle import Saddle
 from ddr.solvers._picard import picard
-from ddr.solvers._saddle import Saddle
 
 DIRECT = [name for name in ddr.solvers.available() if name != "petsc"]
 

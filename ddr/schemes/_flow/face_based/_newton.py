@@ -5,8 +5,8 @@ import numpy as np
 from ddr._support.arrays import Array
 from ddr._support.progress import stage
 from ddr.schemes._flow.face_based._operators import Cells, FaceBased
-from ddr.solvers._condensation import Blocks, Condensation
-from ddr.solvers._saddle import Saddle
+from ddr.solvers._cells._condensation import Blocks, Condensation
+from ddr.solvers._cells._saddle import Saddle
 
 
 class Coupled:

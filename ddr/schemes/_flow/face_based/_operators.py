@@ -7,7 +7,7 @@ from ddr._support.arrays import Array, Ragged, Sparse, batches
 from ddr._support.progress import stage
 from ddr._support.threads import each
 from ddr.mesh import Mesh
-from ddr.solvers._condensation import Blocks
+from ddr.solvers._cells._condensation import Blocks
 from ddr.spaces._data import Data, on_cells, on_facets
 from ddr.spaces._data._pieces import means
 from ddr.spaces._field import Field, field_of

@@ -17,10 +17,10 @@ from ddr.schemes._flow._forces import GradientReaction, Tractions
 from ddr.schemes._flow._result import Flow
 from ddr.schemes._flow.face_based._newton import Coupled
 from ddr.schemes._flow.face_based._operators import FaceBased
-from ddr.solvers._condensation import Condensation
+from ddr.solvers._cells._condensation import Condensation
+from ddr.solvers._cells._saddle import Saddle
 from ddr.solvers._nonlinear import Step, continued
 from ddr.solvers._picard import picard
-from ddr.solvers._saddle import Saddle
 from ddr.spaces._data import Data, on_cells, on_facets
 from ddr.spaces._data._pieces import means
 from ddr.spaces._field import Field, field_of

@@ -14,7 +14,7 @@ from ddr._support.threads import each
 from ddr.mesh import Mesh
 from ddr.schemes._flow._mapped import MappedFlow, Walls, load
 from ddr.schemes._flow.hdg._tables import Hybrid, Tables
-from ddr.solvers._condensation import Blocks, Condensation
+from ddr.solvers._cells._condensation import Blocks, Condensation
 from ddr.solvers._direct._factor import Factor, refactorised
 from ddr.solvers._krylov import Map, length
 from ddr.solvers._nonlinear import Step

@@ -14,7 +14,7 @@ from ddr.mesh._curved import advice
 from ddr.schemes._conditions import check_mesh, check_one_process
 from ddr.schemes._flow._mapped import MappedFlow, Walls, curl, load
 from ddr.schemes._flow.mac._staggered import Staggered, diagonal
-from ddr.solvers._saddle import Saddle
+from ddr.solvers._cells._saddle import Saddle
 from ddr.spaces._data import Data
 from ddr.spaces._field import field_of
 from ddr.spaces._limits import checked_degree

@@ -13,7 +13,7 @@ from ddr.schemes._flow._result import ResumableFlow
 from ddr.schemes._flow.standard._boundary import Boundary, Values
 from ddr.schemes._flow.standard._momentum import Momentum, Reaction
 from ddr.schemes._steps import Past
-from ddr.solvers._cellwise import Cellwise
+from ddr.solvers._cells._cellwise import Cellwise
 from ddr.solvers._nonlinear import Step, continued
 from ddr.spaces import VectorSpace
 from ddr.spaces._complex import Complex

@@ -11,7 +11,7 @@ from ddr.mesh import Mesh
 from ddr.mesh._facets import Where
 from ddr.schemes._conditions import check_complex, check_solver, split_boundary
 from ddr.schemes._supports import Supports, beside_mirrors, mirrors
-from ddr.solvers._cellwise import Cellwise
+from ddr.solvers._cells._cellwise import Cellwise
 from ddr.spaces import Field, VectorSpace, apply
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data, covered, on_cells

@@ -13,13 +13,13 @@ from ddr._support.progress import stage
 from ddr._support.threads import each
 from ddr.operators._blocks import local_operator
 from ddr.operators._vector._cells import CellMatrix
-from ddr.solvers._condensation import Blocks, Condensation
+from ddr.solvers._cells._condensation import Blocks, Condensation
+from ddr.solvers._cells._saddle import AUGMENTATION
 from ddr.solvers._direct._factor import refactorised
 from ddr.solvers._hodge import chosen
 from ddr.solvers._krylov import Map, Recycling
 from ddr.solvers._petsc import mumps
 from ddr.solvers._refinement import GOAL, refine
-from ddr.solvers._saddle import AUGMENTATION
 from ddr.solvers._vector_multigrid import Free, restarted, vector_multigrid
 
 

@@ -1,0 +1,1 @@
+"""Solves of systems that are given cell by cell, or whose pressure is."""
