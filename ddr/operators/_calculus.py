@@ -6,7 +6,7 @@ import numpy as np
 
 from ddr._support.arrays import Array, Ragged
 from ddr.mesh._geometry import Geometry
-from ddr.operators._integration import integrate
+from ddr.operators._integrals._nodes import integrate
 from ddr.polynomials import _forms as forms
 from ddr.polynomials import _monomials as monomials
 

@@ -8,7 +8,7 @@ import numpy as np
 from ddr._support.arrays import Array, Ragged
 from ddr._support.threads import each
 from ddr.mesh._curved import Frame, Maps
-from ddr.operators._settling import Settled, largest, raise_rules
+from ddr.operators._integrals._settling import Settled, largest, raise_rules
 
 _SAMPLE = 8
 _TOP_DEGREE = 30

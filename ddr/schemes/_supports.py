@@ -11,7 +11,7 @@ from ddr.mesh._facets import Where
 from ddr.operators._blocks import local_operator
 from ddr.schemes._components import Components
 from ddr.schemes._conditions import Given
-from ddr.solvers._vector_multigrid import Free
+from ddr.solvers._iterative._vector_multigrid import Free
 from ddr.spaces import VectorSpace
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Piece, Pieces, check_disjoint, covered

@@ -16,11 +16,11 @@ from ddr._support.ranks import Sharing
 from ddr.operators import _calculus as calculus
 from ddr.operators._bilinear import Bilinear, Restriction
 from ddr.operators._construction import selection
-from ddr.solvers import _petsc
 from ddr.solvers._direct._dissection import Dissection, dissection_of, elimination_order
 from ddr.solvers._direct._factor import Factor, ordered_cholesky, refactorised
 from ddr.solvers._direct._methods import BACKENDS, THROUGH_PETSC, choose
-from ddr.solvers._multigrid import multigrid
+from ddr.solvers._iterative import _petsc
+from ddr.solvers._iterative._multigrid import multigrid
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data, Piece
 from ddr.spaces._data._weights import Weight

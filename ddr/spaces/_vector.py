@@ -15,8 +15,8 @@ from ddr.operators import _blocks as blocks
 from ddr.operators import _calculus as calculus
 from ddr.operators._bilinear import Bilinear
 from ddr.operators._construction import selection
-from ddr.operators._integration import Nodes, integrate
-from ddr.operators._settling import TOLERANCE, settled
+from ddr.operators._integrals._nodes import Nodes, integrate
+from ddr.operators._integrals._settling import TOLERANCE, settled
 from ddr.operators._vector._cells import CellMatrix
 from ddr.operators._vector._operators import Vectors
 from ddr.polynomials import _monomials as monomials

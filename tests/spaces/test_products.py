@@ -26,7 +26,7 @@ def on_mesh(X, function):
 
 def facet_sum(mesh, facets, integrand):
     """∫ integrand(points, normals), by Gauss points on the facets' own simplices."""
-    from ddr.operators._integration import integrate
+    from ddr.operators._integrals._nodes import integrate
 
     def at(nodes):
         normals = np.broadcast_to(mesh.facets.normals[nodes.owners].T[:, :, None], nodes.points.shape)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ddr._support.arrays import Array, Ragged, Sparse, ranges
 from ddr.operators import _blocks as blocks
-from ddr.operators._integration import Nodes
+from ddr.operators._integrals._nodes import Nodes
 from ddr.operators._vector._operators import Vectors
 from ddr.polynomials import _forms as forms
 from ddr.polynomials import _monomials as monomials

@@ -10,8 +10,8 @@ from ddr._support.arrays import Array
 from ddr._support.progress import stage
 from ddr.mesh import Mesh
 from ddr.mesh._curved import Maps
+from ddr.operators._integrals._settling import TOLERANCE
 from ddr.operators._piola import piola, settled
-from ddr.operators._settling import TOLERANCE
 from ddr.schemes._flow._boundary import Openings, balanced_fluxes
 from ddr.schemes._flow._forces import GradientReaction, Tractions
 from ddr.schemes._flow._result import Flow

@@ -17,10 +17,10 @@ from ddr.solvers._cells._condensation import Blocks, Condensation
 from ddr.solvers._cells._saddle import AUGMENTATION
 from ddr.solvers._direct._factor import refactorised
 from ddr.solvers._hodge import chosen
+from ddr.solvers._iterative._petsc import mumps
+from ddr.solvers._iterative._vector_multigrid import Free, restarted, vector_multigrid
 from ddr.solvers._krylov import Map, Recycling
-from ddr.solvers._petsc import mumps
 from ddr.solvers._refinement import GOAL, refine
-from ddr.solvers._vector_multigrid import Free, restarted, vector_multigrid
 
 
 class Cellwise:

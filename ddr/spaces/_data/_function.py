@@ -14,8 +14,8 @@ from ddr.mesh import Mesh
 from ddr.mesh._curved import Frame
 from ddr.mesh._whole import same_cells
 from ddr.operators import _calculus as calculus
-from ddr.operators._integration import Nodes, integrate
-from ddr.operators._settling import TOLERANCE, settled
+from ddr.operators._integrals._nodes import Nodes, integrate
+from ddr.operators._integrals._settling import TOLERANCE, settled
 from ddr.polynomials import _monomials as monomials
 from ddr.spaces._data._symbolic import compiled
 from ddr.spaces._values._computed import Computed

@@ -9,8 +9,9 @@ import numpy as np
 from ddr._support.arrays import Array
 from ddr._support.threads import each
 from ddr.mesh._curved import Frame, Maps
-from ddr.operators import _piola, _settling
-from ddr.operators._integration import Nodes, integrate
+from ddr.operators import _piola
+from ddr.operators._integrals import _settling
+from ddr.operators._integrals._nodes import Nodes, integrate
 from ddr.spaces._values._polynomial import Polynomial
 from ddr.spaces._values._sites import Sites, Values
 

@@ -10,7 +10,7 @@ from ddr._support.arrays import Array
 from ddr._support.threads import each, spans
 from ddr.mesh import Mesh
 from ddr.mesh._curved import Frame, Maps
-from ddr.operators._integration import Nodes
+from ddr.operators._integrals._nodes import Nodes
 from ddr.spaces._values._shapes import Shape
 
 _STEP = 1e-3  # of differences, in a cell's whitened coordinates: the error is its fourth power, or round-off over it

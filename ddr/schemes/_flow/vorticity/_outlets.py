@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from ddr._support.arrays import Array
 from ddr.mesh import Mesh
 from ddr.operators._bilinear import Bilinear
-from ddr.operators._integration import Nodes
+from ddr.operators._integrals._nodes import Nodes
 from ddr.schemes._flow.vorticity._boundary import Boundary, normal_dofs
 from ddr.schemes._flow.vorticity._solenoidal import Solenoidal
 from ddr.spaces._complex import Complex

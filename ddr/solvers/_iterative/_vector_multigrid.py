@@ -11,9 +11,9 @@ from ddr._support.ranks import Sharing
 from ddr.operators._construction import selection
 from ddr.operators._lifting import prolongation
 from ddr.operators._vector._operators import Vectors
+from ddr.solvers._iterative._multigrid import CG, SMOOTHER, hypre
+from ddr.solvers._iterative._petsc import Krylov, Numbering, library
 from ddr.solvers._krylov import Dot, Map, gmres, length
-from ddr.solvers._multigrid import CG, SMOOTHER, hypre
-from ddr.solvers._petsc import Krylov, Numbering, library
 
 _RESTART, _MOST = 100, 3000  # steps of GMRES; a long channel or a nearly incompressible solid takes many
 _BOTH = {

@@ -10,7 +10,7 @@ import numpy as np
 from ddr._support.arrays import Array, Ragged
 from ddr._support.ranks import Ranks
 from ddr.mesh._geometry import Geometry
-from ddr.operators._integration import Integrand, Nodes, by_nodes, integrate
+from ddr.operators._integrals._nodes import Integrand, Nodes, by_nodes, integrate
 from ddr.polynomials import _monomials as monomials
 from ddr.polynomials._quadrature import simplex_rule
 

@@ -11,7 +11,7 @@ from ddr.mesh._whole import Whole
 from ddr.operators._bilinear import Bilinear, Restriction
 from ddr.operators._construction import selection
 from ddr.operators._lifting import prolongation
-from ddr.solvers._petsc import Krylov, Numbering
+from ddr.solvers._iterative._petsc import Krylov, Numbering
 from ddr.spaces._complex import Complex
 
 _SHIFT = 1e-6  # of the lowest eigenvalue of curl curl: it makes the matrix definite, and refinement removes its effect

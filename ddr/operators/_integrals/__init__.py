@@ -1,0 +1,1 @@
+"""Integrals of data over the entities of a mesh."""

@@ -1,0 +1,1 @@
+"""PETSc, and the multigrid methods that run on it."""
