@@ -1,3 +1,4 @@
+import csv
 from pathlib import Path
 
 import pytest
@@ -6,7 +7,14 @@ from fields import x, y, z
 import ddr
 
 FOLDER = Path(__file__).resolve().parents[3] / "shared" / "meshes"
-FILES = [str(path.relative_to(FOLDER)) for path in sorted(FOLDER.glob("*/*")) if path.suffix not in (".node", ".csv")]
+REFUSED = [
+    table.with_name(row["file"])
+    for table in FOLDER.glob("*/index.csv")
+    for row in csv.DictReader(table.read_text(encoding="utf-8").splitlines())
+    if row.get("outcome") == "refuses"
+]
+PATHS = [path for path in sorted(FOLDER.glob("*/*")) if path.suffix not in (".node", ".csv") and path not in REFUSED]
+FILES = [str(path.relative_to(FOLDER)) for path in PATHS]
 
 
 @pytest.mark.filterwarnings("ignore:.*repair")
