@@ -6,7 +6,6 @@ import numpy as np
 
 from ddr._support.arrays import Array, batches
 from ddr.mesh._polygons import determinants
-from ddr.mesh._soup import roundoff
 from ddr.mesh._topology import Topology
 
 _THIN = 1e-5  # of a Gram determinant. A thinner entity keeps axes along its extents, which lose fewer digits
@@ -21,7 +20,7 @@ class Frames(NamedTuple):
 
 def vertex_frames(points: Array, topology: Topology, d: int, tangents: Array | None) -> Frames:
     """The axes are the edges from the lowest vertex, whitened. `tangents` orient entities that are no cells."""
-    vertices, edges, noise = topology.closure(d, 0), topology.closure(d, 1), roundoff(points)
+    vertices, edges = topology.closure(d, 0), topology.closure(d, 1)
     kinds, axes = np.full(len(vertices), -1), np.zeros((len(vertices), points.shape[1], d))
     simplex = np.linalg.cholesky(((d + 1) * np.eye(d) - 1) / ((d + 1) ** 2 * (d + 2)))  # of the covariance
     for count, sides, whitening in ((d + 1, d * (d + 1) // 2, simplex), (2**d, d * 2 ** (d - 1), np.eye(d) / 12**0.5)):
@@ -36,7 +35,9 @@ def vertex_frames(points: Array, topology: Topology, d: int, tangents: Array | N
             sound &= (ends[:, :, 0] == ends[:, :1, 0]).all(axis=1)
             rows, spokes, codes = rows[sound], spokes[sound], np.zeros(sound.sum(), dtype=np.int64)
             if count > d + 1 and len(rows):
-                offsets = (points[vertices.table(rows)] - points[ends[sound, :1, 0]]).mT
+                places = points[vertices.table(rows)]
+                offsets = (places - places[:, :1]).mT
+                noise = 16 * np.spacing(abs(places).max(axis=(1, 2)))  # its own, so that processes agree on it
                 corners = np.rint(np.linalg.solve(gram[sound], spokes.mT @ offsets)).clip(0, 1)
                 numbers = (2 ** np.arange(d) @ corners).astype(np.int64)
                 exact = (abs(spokes @ corners - offsets).max(axis=(1, 2)) <= noise) & (

@@ -170,7 +170,11 @@ class Hodge:
             raise ValueError(f"the solver {self.solver} needs {needs}; the direct solvers of one process take any")
         if self.solver == "petsc" and l < 2 and stiffness:
             active = self.free(l) > 0 if l else np.isin(np.arange(space.dim), dofs)
-            return Restricted(*multigrid(self.X, l, stiffness, active, mass, gradients))
+            weights = self.weight(l + 1).means if l + 1 in self._weights else np.ones(1)
+            softest = -float(self.ranks.max(-weights[weights > 0].min(initial=np.inf)))
+            return Restricted(
+                *multigrid(self.X, l, stiffness, softest if softest < np.inf else 0, active, mass, gradients)
+            )
         if self.solver not in THROUGH_PETSC and gradients is not None:
             self._check_memory(
                 *self._dissection().cost(self.X._operators.layout(l).take(dofs)), (2 - real) * (2 - definite)

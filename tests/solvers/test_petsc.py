@@ -193,6 +193,9 @@ for matrix in (X.H1.mass(), X.stiffness(0)[free][:, free], block_array([[X.Hdiv.
         with pytest.raises(ValueError, match="one process's part"):
             solve(matrix)
 ddr.solvers.Factor(whole.H1.mass())
+low = [mesh.with_regions(low=lambda p: p[1] < p[1].mean()) for mesh in (X.mesh, whole.mesh)]  # a test sees all parts
+areas = [ddr.DDR(mesh, 0).L2.field(mesh.cell_measures).integral("low") for mesh in low]
+assert areas[0] == pytest.approx(areas[1])
 """
 
 

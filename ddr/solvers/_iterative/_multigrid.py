@@ -40,12 +40,19 @@ def hypre(l: int, dim: int) -> dict[str, Any]:
 
 
 def multigrid(
-    X: Complex, l: int, stiffness: Bilinear, active: Array, mass: Bilinear | None, gradients: Array | None
+    X: Complex,
+    l: int,
+    stiffness: Bilinear,
+    softest: float,
+    active: Array,
+    mass: Bilinear | None,
+    gradients: Array | None,
 ) -> tuple[Sparse, Krylov]:
     """A basis, and the solver of (d·, d·) + mass in it. Unknowns that are not `active` keep only a diagonal entry.
 
     The basis has the closed moments, so that the kernel of curl is that of the lowest order, which AMS knows. With a
-    mass it also has the `gradients` of H1's higher moments, which the smoother then sees one by one.
+    mass it also has the `gradients` of H1's higher moments, which the smoother then sees one by one. `softest` is the
+    least weight of the stiffness.
     """
     mesh, operators, part = X.mesh, X._operators, X.mesh._topology.part
     dofs = np.flatnonzero(operators.layout(l).closed)
@@ -64,12 +71,8 @@ def multigrid(
         local.resize(mass.shape)
         local += mass.assemble()
     shift = np.zeros(len(active))
-    if l == 1:  # a lumped mass on the edges, in the units of the softest material, whose diagonal is about ten
-        diagonal = sharing.summed(local.diagonal())[lowest & active]
-        softest = -part.ranks.max(-np.quantile(diagonal, 0.01) if len(diagonal) else -np.inf)
-        shift[lowest] = (
-            _SHIFT * softest / 10 * size ** (2 / mesh.dim) / Whole(mesh).extent ** 2 if softest < np.inf else 0
-        )
+    if l == 1:  # a lumped mass on the edges
+        shift[lowest] = _SHIFT * softest / Whole(mesh).extent ** 2 * size ** (1 - 2 / mesh.dim)
     typical = part.ranks.sum(local.diagonal().sum()) / part.ranks.sum(len(active)) or 1.0
     numbering, coarse = Numbering(sharing), Numbering(part.sharing(l))
     added = sharing.owned * np.where(active, shift, typical)
