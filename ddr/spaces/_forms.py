@@ -162,10 +162,13 @@ class DiscreteForms:
         return self._weighted_product(self._weight(1.0))
 
     def _weighted_product(self, weight: Weight) -> Bilinear:
+        return self._product_with(self._stabilization, weight)
+
+    def _product_with(self, stabilization: float, weight: Weight) -> Bilinear:
         operators, n, l, degree = self._operators, self.mesh.dim, self._l, self._degree
 
         def plain() -> Bilinear:
-            return l2_product(self.mesh, l, degree, self._potential, *self._stabilised(weight))
+            return l2_product(self.mesh, l, degree, self._potential, *self._stabilised(stabilization, weight))
 
         if not isinstance(operators, Alike) or not operators.has_few_models or not weight.is_constant_by_cell:
             return plain()
@@ -175,7 +178,7 @@ class DiscreteForms:
         if operators.congruent and weight.is_scalar:  # the models' own product, times the weight
             frames = calculus.physical(geometry, models, l)
             factors, units = weight.means[:, None], (geometry.measures[:, None, None] * (frames.mT @ frames))[None]
-        elif not operators.congruent and (isinstance(self._stabilization, Invariant) or not self._stabilization):
+        elif not operators.congruent and (isinstance(stabilization, Invariant) or not stabilization):
             if (metrics := weight.definite_metrics()) is None:
                 return plain()
             i, j = np.triu_indices(metrics.shape[1])  # the product is linear in the entries of the metric
@@ -183,11 +186,11 @@ class DiscreteForms:
             units[np.arange(len(i)), :, i, j] = units[np.arange(len(i)), :, j, i] = 1
         else:
             return plain()
-        return tabulated(operators, l, degree, self._stabilization, factors, scalar, units, plain)
+        return tabulated(operators, l, degree, stabilization, factors, scalar, units, plain)
 
-    def _stabilised(self, weight: Weight) -> tuple[Array, Stabilization]:
+    def _stabilised(self, stabilization: float, weight: Weight) -> tuple[Array, Stabilization]:
         grams, metrics = weight.blocks()
-        return grams, Stabilization(self._stabilization, self._operators.degree, weight.means, metrics)
+        return grams, Stabilization(stabilization, self._operators.degree, weight.means, metrics)
 
     def _weighted_field(self, dofs: Array, weight: Weight) -> Field:
         """The L2 projection of the weight times the potential."""

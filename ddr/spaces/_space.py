@@ -12,6 +12,7 @@ from ddr._support.moments import note_moments
 from ddr._support.parts import note_part
 from ddr.mesh._mesh import Where
 from ddr.operators import _blocks as blocks
+from ddr.operators._alike import Alike
 from ddr.operators._bilinear import Bilinear, summed_rows
 from ddr.operators._product import cell_blocks
 from ddr.polynomials import _forms as forms
@@ -97,6 +98,8 @@ class Space(DiscreteForms):
         -------
         scipy.sparse.csr_array, shape (dim, other.dim)
         """
+        if other is self and where is None and isinstance(self._operators, Alike) and not isinstance(weight, Mapping):
+            return self._product_with(0.0, self._weight(weight)).assemble()  # from tables, as `mass` is
         terms = product(self, other, weight, where)
         return Bilinear(*terms).assemble() if terms else sparse.csr_array((self.dim, other.dim))
 
@@ -217,7 +220,9 @@ class Space(DiscreteForms):
     def cell_mass(self, weight: Data = 1.0) -> list[Array]:
         """For each cell, the dense block of `mass(weight)` on its `cell_dofs`."""
         dofs, found = self._closure_dofs(self.mesh.dim), self._weight(weight)
-        flat = cell_blocks(self.mesh, self._l, self._degree, self._potential, *self._stabilised(found), dofs)
+        flat = cell_blocks(
+            self.mesh, self._l, self._degree, self._potential, *self._stabilised(self._stabilization, found), dofs
+        )
         return [flat[cell].reshape(size, size) for cell, size in enumerate(dofs.lengths)]
 
     def assemble(self, cell_blocks: Sequence[Any], trial: "Space | None" = None) -> Sparse:

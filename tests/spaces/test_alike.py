@@ -44,7 +44,7 @@ def test_copies_equal_originals(kind, mesh, monkeypatch):
             W.norm(u), rel=1e-11
         )
         for weight in [2j, random.uniform(1, 2, mesh.num_cells), *[np.eye(mesh.dim) + 0.3] * len(V.shape)]:
-            assert close(V.mass(weight), W.mass(weight))
+            assert close(V.mass(weight), W.mass(weight)) and close(V.product(V, weight), W.product(W, weight))
             assert l == 0 or close(X.stiffness(l - 1, weight), Y.stiffness(l - 1, weight))
         assert l == 0 or close(X.d(l - 1), Y.d(l - 1))
     load = Y.Hcurl.load((1, 2, 3)[: mesh.dim])
