@@ -29,7 +29,10 @@ class VectorCalculus:
 
     @cached_property
     def forms(self) -> Forms:
-        n, stabilization = self.mesh.dim, self._gradients._stabilised(self._gradients._weight(1.0))[1]
+        n, stabilization = (
+            self.mesh.dim,
+            self._gradients._stabilised(self._gradients._stabilization, self._gradients._weight(1.0))[1],
+        )
         return Forms(self.vectors, self._closures._closure_dofs(n), self._scalars._closure_dofs(n), stabilization)
 
     @cached_property
