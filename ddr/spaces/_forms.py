@@ -66,7 +66,7 @@ class DiscreteForms:
         return self._to_form.T @ calculus.physical(self.mesh._geometry(d), entities, self._l)
 
     def _traces(self, d: int, entities: Array) -> tuple[Sparse, Array]:
-        """The potentials on some cells or facets, and their `_proxies`."""
+        """The potentials on some entities of dimension d, and their `_proxies`."""
         if d < self._l:
             raise ValueError("L2 has no trace on the boundary")
         return blocks.taken(self._potential(d), entities), self._proxies(d, entities)

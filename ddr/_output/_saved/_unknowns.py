@@ -99,8 +99,6 @@ def _means(space: Space, dofs: Array, degree: int) -> dict[int, Array]:
 
 def _potential(space: Space, dofs: Array, d: int) -> Array:
     """Its coefficients (entity, monomial, component)."""
-    if isinstance(space, VectorSpace) and d < space.mesh.dim - 1:  # below the facets there are only the copies of H1
-        return np.dstack([_potential(space._X.H1, dofs[copy], d) for copy in space._operators.copies.T])
     potential, proxies = space._traces(d, np.arange(space.mesh._topology.counts[d]))
     return (potential @ dofs).reshape(len(proxies), -1, proxies.shape[2]) @ proxies.mT
 
