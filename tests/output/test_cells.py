@@ -1,5 +1,6 @@
 """VTK and meshio see the cells that we mean: standard, curved and subdivided."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 import meshio
@@ -7,13 +8,15 @@ import numpy as np
 import pytest
 from mesh.formats.samples import vtk_read
 from vtkmodules.util.numpy_support import vtk_to_numpy
-from vtkmodules.vtkCommonCore import reference
+from vtkmodules.vtkCommonCore import reference, vtkVersion
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
 
 import ddr
 from ddr.mesh import CurvedMesh, box, simplex
 from ddr.mesh.formats import _face_order
 from ddr.mesh.formats._vtk_cells import grid_of
+
+WEDGE_SIGN = 1 if (vtkVersion.GetVTKMajorVersion(), vtkVersion.GetVTKMinorVersion()) >= (9, 7) else -1
 
 
 def pyramid_on_a_cube():
@@ -64,23 +67,29 @@ def values(data, name):
 
 
 def signed_measures(grid, dim):
-    """In 3D, VTK's own for standard cells, and by the divergence theorem for polyhedra."""
+    """By the divergence theorem on VTK's faces, which may be bilinear. For tetrahedra, VTK's own."""
+    if types(grid) == {10}:
+        return volumes(grid)
+    found, places = np.zeros(grid.GetNumberOfCells()), points(grid, 3)
+    by_length = defaultdict(list)
+    for number in range(len(found)):
+        cell = grid.GetCell(number)
+        for face in range(cell.GetNumberOfFaces() or 1):
+            loop = cell.GetFace(face) if dim == 3 else cell
+            by_length[loop.GetNumberOfPoints()].append([number, *map(loop.GetPointId, range(loop.GetNumberOfPoints()))])
+    for rows in map(np.array, by_length.values()):
+        corners = places[rows[:, 1:]]
+        areas = np.cross(corners, np.roll(corners, -1, axis=1)).sum(axis=1) / 2
+        np.add.at(found, rows[:, 0], areas[:, 2] if dim == 2 else (corners.mean(axis=1) * areas).sum(axis=1) / 3)
+    return found
+
+
+def volumes(grid):
+    """VTK's own. Those of warped hexahedra depend on its version: 9.4 cuts them into tetrahedra."""
     sizes = vtkCellSizeFilter()
     sizes.SetInputData(grid)
     sizes.Update()
-    found, places = values(sizes.GetOutput().GetCellData(), "Volume").copy(), points(grid, 3)
-
-    def fan(loop):
-        corners = places[[loop.GetPointId(i) for i in range(loop.GetNumberOfPoints())]]
-        return corners[0], np.cross(corners, np.roll(corners, -1, axis=0)).sum(axis=0) / 2
-
-    for number in range(len(found)):
-        cell = grid.GetCell(number)
-        if dim == 2:
-            found[number] = fan(cell)[1][2]
-        elif cell.GetCellType() == 42:
-            found[number] = sum(np.dot(*fan(cell.GetFace(face))) for face in range(cell.GetNumberOfFaces())) / 3
-    return found
+    return values(sizes.GetOutput().GetCellData(), "Volume").copy()
 
 
 def with_names(mesh):
@@ -109,7 +118,9 @@ def test_cells_have_their_own_types_and_read_back(name, tmp_path):
     mesh.write(path := tmp_path / "m.vtu")
     grid = vtk_read(path)
     assert types(grid) == MESHES[name][1]
-    assert signed_measures(grid, mesh.dim) == pytest.approx(mesh.cell_measures)
+    expected = pytest.approx(mesh.cell_measures * (WEDGE_SIGN if name == "wedges" else 1))
+    assert signed_measures(grid, mesh.dim) == expected
+    assert mesh.dim == 2 or 42 in types(grid) or volumes(grid) == expected
     assert_same(read := ddr.read_mesh(path), mesh)
     assert np.array_equal(read.facets.normals, mesh.facets.normals)  # so stored unknowns still fit
     assert np.array_equal(read.facets.centroids, mesh.facets.centroids)
@@ -122,7 +133,7 @@ def test_meshio_converts_standard_cells_for_gmsh(name, tmp_path):
     meshio.write(tmp_path / "m.msh", meshio.read(tmp_path / "m.vtu"), "gmsh22")
     read = ddr.read_mesh(tmp_path / "m.msh")
     assert read.cell_measures == pytest.approx(mesh.cell_measures)
-    assert name == "wedges" or not read.repairs  # meshio mirrors wedges, for the sake of an older VTK
+    assert name == "wedges" or not read.repairs  # meshio mirrors wedges, as VTK had them before 9.7
 
 
 def test_meshio_reads_cubes_beside_polyhedra(tmp_path):
