@@ -13,8 +13,8 @@ from ddr._support.progress import stage
 from ddr._support.threads import each
 from ddr.operators._blocks import local_operator
 from ddr.operators._vector._cells import CellMatrix
+from ddr.solvers._cells._augmentation import AUGMENTATION, Levels
 from ddr.solvers._cells._condensation import Blocks, Condensation
-from ddr.solvers._cells._saddle import AUGMENTATION
 from ddr.solvers._direct._factor import refactorised
 from ddr.solvers._hodge import chosen
 from ddr.solvers._iterative._petsc import mumps
@@ -67,9 +67,8 @@ class Cellwise:
         self._p_scales = (self._b**2 @ (1 / diagonal)) ** -0.5
         self._b = sparse.csr_array(sparse.diags_array(self._p_scales) @ self._b)
         self._gradient = self._b.T.tocsr()
-        kernel = sparse.csc_array((len(self._p_scales), 0)) if constants is None else constants
-        kernel = sparse.diags_array(1 / self._p_scales) @ kernel
-        self._kernel = kernel @ sparse.diags_array(self._ranks.sum((kernel**2).sum(axis=0)) ** -0.5)
+        constants = sparse.csc_array((len(self._p_scales), 0)) if constants is None else constants
+        self._levels = Levels(constants, self._p_scales, self._ranks)
         self.size = len(self._u_scales) + len(self._p_scales)
 
     def velocity(self, x: Array) -> Array:
@@ -92,10 +91,7 @@ class Cellwise:
         """What u and the pressure of x leave of the equations, where `left` is f - A u."""
         fluxes = self._b @ u
         momentum = self._tests @ (left - self._gradient @ x[len(self._u_scales) :])
-        return np.r_[self._free.sharing.collected(momentum), -self._off_kernel(fluxes)]
-
-    def _off_kernel(self, p: Array) -> Array:
-        return p - self._kernel @ self._ranks.sum(p @ self._kernel) if self._kernel.shape[1] else p
+        return np.r_[self._free.sharing.collected(momentum), -self._levels.removed(fluxes)]
 
     def _apply(self, a: CellMatrix, x: Array) -> Array:
         u = self.velocity(x)
@@ -134,7 +130,7 @@ class Cellwise:
             inside = np.hstack([g.reshape(self._cells, -1), (f.reshape(scales.shape) / scales)[:, ::-1]])
             y = factor.solve(outside + tests @ condensation.reduced(inside, np.zeros(shared)))
             p, u = np.split(condensation.recovered(inside, basis @ y), [len(g) // self._cells], axis=1)
-            return np.r_[y, (u[:, ::-1] / scales).ravel(), self._off_kernel(p.ravel())]
+            return np.r_[y, (u[:, ::-1] / scales).ravel(), self._levels.removed(p.ravel())]
 
         return inverse
 
@@ -151,7 +147,7 @@ class Cellwise:
 
         def precondition(defect: Array) -> Array:
             f, g = np.split(defect, [len(self._u_scales)])
-            p = -self._off_kernel(weights * g)
+            p = -self._levels.removed(weights * g)
             return np.r_[multigrid.precondition(f - self._tests @ (self._gradient @ p)), p]
 
         return precondition

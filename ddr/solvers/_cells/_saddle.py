@@ -5,18 +5,20 @@ from scipy import sparse
 
 from ddr._support.arrays import Array, Sparse
 from ddr._support.progress import stage
+from ddr._support.ranks import Ranks
+from ddr.solvers._cells._augmentation import AUGMENTATION, Levels
 from ddr.solvers._direct._factor import Factor, refactorised
 from ddr.solvers._krylov import gmres
 from ddr.solvers._refinement import ACCEPTED, refine
 
-AUGMENTATION = 1e6  # γ: a pass of refinement gains about this factor, and round-off leaves it 16 - 6 digits
 _PATIENCE = 8  # GMRES steps with an old factor that cost about as much as a new one
 
 
 class Saddle:
     """A u + Bᵀ p = f and B u = 0, with some velocities prescribed.
 
-    Only A + γ BᵀB is factorised. It has no zero pivot, and is positive definite if A is.
+    Only A + γ BᵀB is factorised. It has no zero pivot, and is positive definite if A is. A is assembled, so it may
+    couple neighbouring cells, which `Cellwise` does not allow.
 
     Parameters
     ----------
@@ -47,8 +49,7 @@ class Saddle:
         squares = (b**2).sum(axis=1)
         self._p_scales = np.where(squares > 0, squares, 1) ** -0.5
         self._coupling = sparse.diags_array(self._p_scales) @ b
-        kernel = sparse.diags_array(1 / self._p_scales) @ self._constants
-        self._kernel = kernel @ sparse.diags_array((kernel**2).sum(axis=0) ** -0.5)
+        self._levels = Levels(self._constants, self._p_scales, Ranks())
 
     @stage("assembly")
     def _factorise(self) -> None:
@@ -66,14 +67,11 @@ class Saddle:
         assert self._factor is not None
         f, g = np.split(defect, [len(self._u_scales)])
         u = self._factor.solve(f + AUGMENTATION * (self._coupling.T @ g))
-        return np.concatenate([u, AUGMENTATION * self._in_range(self._coupling @ u - g)])
-
-    def _in_range(self, g: Array) -> Array:
-        return g - self._kernel @ (self._kernel.T @ g)
+        return np.concatenate([u, AUGMENTATION * self._levels.removed(self._coupling @ u - g)])
 
     def _defect(self, f: Array, u: Array, p: Array) -> Array:
         momentum = (f - self._b.T @ p)[self._free] - self._rows @ u
-        return np.concatenate([self._u_scales * momentum, -self._in_range(self._p_scales * (self._b @ u))])
+        return np.concatenate([self._u_scales * momentum, -self._levels.removed(self._p_scales * (self._b @ u))])
 
     def residual(self, f: Array, u: Array, p: Array) -> float:
         """The size of what u and p leave of the equations, relative to that of the data."""
