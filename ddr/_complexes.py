@@ -132,7 +132,7 @@ class _Solved(Complex):
         dofs = self.spaces[integer("l", l, 0, self.mesh.dim)]._checked(dofs)
         with self._hodge(essential) as hodge:
             exact, (basis, weighted) = hodge.exact_part(l, dofs), hodge.harmonic(l)
-        harmonic = basis @ (dofs @ weighted)
+        harmonic = basis @ hodge.ranks.dot(dofs, weighted)
         return exact, dofs - exact - harmonic, harmonic
 
     def poincare(self, l: int, *, essential: Where = None) -> float:
@@ -149,8 +149,7 @@ class _Solved(Complex):
         -------
         float
         """
-        if self.mesh._topology.shared:
-            raise ValueError("poincare runs on one process: give it the whole mesh")
+        self.mesh._whole("poincare", "give each process the whole mesh")
         if not len(self._hodge(essential).gauge(integer("l", l, 0, self.mesh.dim - 1))):
             return 0.0
         return float(self.eigenmodes(l, 1, essential=essential)[0][0] ** -0.5)
