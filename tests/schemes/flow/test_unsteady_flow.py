@@ -9,6 +9,7 @@ from sympy.abc import t, x, y
 
 import ddr
 from ddr.schemes import standard_flow, unsteady_flow
+from ddr.schemes._flow.standard._system import System
 
 
 def last(*arguments, **options):
@@ -67,6 +68,27 @@ def test_a_jet_draws_fluid_back_through_its_outlet():
     velocities = [flow.velocity for _, flow in steps]
     assert min(u((1, np.linspace(0, 1, 30)))[0].min() for u in velocities) < -0.05
     assert max(u.norm() for u in velocities) < 1
+
+
+def test_a_step_that_fails_is_taken_in_parts(monkeypatch):
+    X, solve = ddr.DDR(ddr.mesh.box(3, 2), 1), System.solve
+    data = {"viscosity": 0.01, "velocity": {"top": (t, 0)}, "end_time": 2, "convection": True}
+    quarters = last(X, time_step=0.25, **data)
+    # Three iterations are too few for a whole step, whose own error is larger.
+    errors = [last(X, time_step=1, max_iterations=most, **data).velocity.error(quarters.velocity) for most in (3, 50)]
+    assert errors[0] < errors[1] / 2
+
+    def only_quarters(system, **options):
+        if system._rate < 4:
+            raise ddr.SolverError("the step is too long")
+        return solve(system, **options)
+
+    monkeypatch.setattr(System, "solve", only_quarters)
+    times, flows = zip(*unsteady_flow(X, time_step=1, **data), strict=True)
+    assert times == (1, 2) and flows[-1].velocity.error(quarters.velocity) < 1e-7
+    assert flows[-1].force("top") == pytest.approx(quarters.force("top"), abs=1e-7)
+    with pytest.raises(ddr.SolverError, match="in the step to t = 4, the step is too long"):
+        last(X, time_step=4, **data | {"end_time": 4})
 
 
 def test_a_failed_step_carries_the_flow_before_it():
