@@ -43,6 +43,11 @@ def unknown(kind: str, name: object, choices: Iterable[object]) -> ValueError:
     return ValueError(f"unknown {kind} {name!r}; " + (f"choose from {listed}" if listed else "there is none to choose"))
 
 
+def coordinates(point: Iterable[float], digits: int = 4) -> str:
+    """A point as a message gives it."""
+    return f"({', '.join(f'{x + 0.0:.{digits}g}' for x in point)})"
+
+
 def positive(name: str, value: Any) -> float:
     """`value` as a float, if it is finite and positive."""
     if not isinstance(value, Real) or not isfinite(value) or float(value) <= 0:

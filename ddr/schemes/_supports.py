@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ddr._support.arrays import Array
+from ddr._support.errors import coordinates
 from ddr.mesh import Mesh
 from ddr.mesh._facets import Where
 from ddr.operators._blocks import local_operator
@@ -18,10 +19,6 @@ from ddr.spaces._data import Piece, Pieces, check_disjoint, covered
 from ddr.spaces._vector_calculus import vector_calculus
 
 _FLAT, _CORNER = 1e-3, np.radians(29)  # angles between two facets that are in one plane, and that make a corner
-
-
-def _told(point: Array) -> str:
-    return f"({', '.join(f'{x:.4g}' for x in point + 0.0)})"
 
 
 class _Zero(Mapping[Where, int]):
@@ -92,7 +89,7 @@ class Supports:
         if (curved := (angles > _FLAT) & (angles < _CORNER)).any():
             raise ValueError(
                 f"symmetry needs flat planes, and this boundary bends by {np.degrees(angles[curved][0]):.2g}° near "
-                f"{_told(self._mesh.facets.centroids[facets[curved][0]])}: its vertices would hold as a wall does"
+                f"{coordinates(self._mesh.facets.centroids[facets[curved][0]])}: its vertices would hold as a wall does"
             )
         spans = np.zeros((sharing.size, self._mesh.dim, self._mesh.dim))
         np.add.at(spans, around.values, normals[:, :, None] * normals[:, None])
@@ -135,5 +132,5 @@ class Supports:
             sizes, directions = np.linalg.eigh(span)
             if sizes[0] <= _FLAT**2 * sizes[-1]:
                 along = directions[:, 0] * np.sign(directions[abs(directions[:, 0]).argmax(), 0])
-                return f"the translation{where} along {_told(along.round(3))}"
+                return f"the translation{where} along {coordinates(along.round(3))}"
         return None

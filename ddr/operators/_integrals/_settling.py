@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ddr._support.arrays import Array, Ragged
+from ddr._support.errors import coordinates
 from ddr._support.ranks import Ranks
 from ddr.mesh._geometry import Geometry
 from ddr.operators._integrals._nodes import Integrand, Nodes, by_nodes, integrate
@@ -33,9 +34,9 @@ class Settled(NamedTuple):
     def told(self, name: str, centroids: Array) -> Array:
         """The integrals, after a warning if the doubts matter."""
         if (doubt := np.linalg.norm(self.doubts)) and doubt > _HARMLESS * (size := largest(self.integrals).sum()):
-            place = ", ".join(f"{x:.4g}" for x in centroids[self.doubts.argmax()])
+            place = coordinates(centroids[self.doubts.argmax()])
             warnings.warn(
-                f"the integrals of {name} do not settle near ({place}), and may be off by {doubt / (size or doubt):.1%}"
+                f"the integrals of {name} do not settle near {place}, and may be off by {doubt / (size or doubt):.1%}"
                 ": refine the mesh where it has a narrow peak, and give it by region where it jumps",
                 stacklevel=2,
             )

@@ -1,41 +1,63 @@
-"""What comes in must go out: the fluxes of boundary data, and the checks on them."""
+"""The walls and outlets of a flow. What comes in must go out: the fluxes of their data, and the checks on them."""
 
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
 from ddr._support.arrays import Array
 from ddr.mesh import Mesh
+from ddr.mesh._facets import Where
 from ddr.schemes._components import Components
-from ddr.schemes._conditions import check_harmonic_part, split_boundary
-from ddr.spaces._data import Data, Piece
+from ddr.schemes._conditions import Given, check_harmonic_part, split_boundary
+from ddr.schemes._supports import beside_mirrors, mirrors
+from ddr.spaces._data import Data, Piece, check_disjoint, covered
 from ddr.spaces._data._pieces import outward_normals
 
 
 class Openings:
-    """A velocity on the walls and a pressure on the outlets.
+    """A velocity on the walls, a pressure or a traction on the outlets, and planes of symmetry, at one time.
 
     Attributes
     ----------
-    outlets, walls : the indices of their facets.
-    velocity, pressure : the pieces of the data.
-    components : those of the mesh.
+    outlets, walls, sliding : the indices of their facets.
+    velocity, pressure, traction : the pieces of the data.
     """
 
-    def __init__(self, mesh: Mesh, velocity: Data, pressure: Data) -> None:
-        self.outlets, pieces = split_boundary(
-            mesh, {"velocity": (velocity, [(mesh.dim,)])}, {"pressure": (pressure, [()])}
-        )
-        self.velocity, self.pressure = pieces["velocity"], pieces["pressure"]
-        self.walls, self.components = np.setdiff1d(mesh.facets.on(), self.outlets), Components(mesh, self.outlets)
+    def __init__(
+        self,
+        mesh: Mesh,
+        velocity: Data,
+        pressure: Data,
+        traction: Data = None,
+        symmetry: Where = None,
+        time: float | None = None,
+    ) -> None:
+        self._mesh, vector = mesh, [(mesh.dim,)]
+        closed = {"velocity": (velocity, vector)} | mirrors(symmetry)
+        opened: Given = {"pressure": (pressure, [()]), "traction": (traction, vector)}
+        self.outlets, pieces = split_boundary(mesh, closed, opened, time=time)
+        self.pressure, self.traction = pieces["pressure"], pieces["traction"]
+        check_disjoint(mesh, [*self.pressure, *self.traction])
+        self.velocity = beside_mirrors(mesh, velocity, pieces["velocity"], pieces["symmetry"])
+        self.sliding = covered(pieces["symmetry"])
+        self.walls = np.setdiff1d(mesh.facets.on(), np.r_[self.outlets, self.sliding])
+
+    @cached_property
+    def components(self) -> Components:
+        return Components(self._mesh, self.outlets)
+
+    def walled(self) -> Self:
+        """These openings, if each component has a wall."""
         if not (held := self.components.touching(self.walls)[self.components.of_cells]).all():
             raise ValueError(
                 f"the pressure is given all round the component with cell {held.argmin()}, and with no wall a uniform "
                 "flow is not determined: give the pressure by name, on a part of the boundary"
             )
+        return self
 
 
 def facet_fluxes(mesh: Mesh, pieces: Sequence[Piece], quadrature: int | None = None) -> Array:

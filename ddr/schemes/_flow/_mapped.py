@@ -73,7 +73,7 @@ class Walls:
 
     @stage("data")
     def __init__(self, mesh: Mesh, maps: Maps, degree: int, velocity: Data, pressure: Data) -> None:
-        self._mesh, self._maps, self._degree, given = mesh, maps, degree, Openings(mesh, velocity, pressure)
+        self._mesh, self._maps, self._degree, given = mesh, maps, degree, Openings(mesh, velocity, pressure).walled()
         self.outlets = np.isin(np.arange(maps.num_facets), maps.facet_of[given.outlets])
         self.walls, self.components = (maps.sides[:, 0] == maps.sides[:, 1]) & ~self.outlets, given.components
         self._given, self._exterior = given, np.flatnonzero(self.walls | self.outlets)

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ddr._support.arrays import Array
-from ddr._support.errors import NotFinite
+from ddr._support.errors import NotFinite, coordinates
 
 Shape: TypeAlias = tuple[int, ...]
 TRIAL = 5  # points at which a function is tried: no value has that length
@@ -69,7 +69,7 @@ def finite(values: Array, name: str, points: Callable[[], Array]) -> Array:
     """The values (..., n), unless one of them is not finite at its point (dim, n)."""
     if not np.isfinite(values).all():
         at = np.isfinite(values).reshape(-1, values.shape[-1]).all(axis=0).argmin()
-        raise NotFinite(f"{name} is not finite at ({', '.join(f'{x:.6g}' for x in points()[:, at])})")
+        raise NotFinite(f"{name} is not finite at {coordinates(points()[:, at], 6)}")
     return values
 
 

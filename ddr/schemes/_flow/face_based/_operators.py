@@ -7,6 +7,7 @@ from ddr._support.arrays import Array, Ragged, Sparse, batches
 from ddr._support.progress import stage
 from ddr._support.threads import each
 from ddr.mesh import Mesh
+from ddr.operators._vector._convection import curls
 from ddr.solvers._cells._condensation import Blocks
 from ddr.spaces._data import Data, on_cells, on_facets
 from ddr.spaces._data._pieces import means
@@ -131,7 +132,5 @@ class FaceBased:
         mesh, slopes = self.mesh, np.empty((self.mesh.num_cells, self.mesh.dim, self.mesh.dim))
         for c in self.batches:
             slopes[c.cells] = c.gradient @ u[c.dofs]
-        spin = slopes - slopes.mT
-        curl = spin[:, [0], [1]] if mesh.dim == 2 else spin[:, [1, 2, 0], [2, 0, 1]]
         velocity = field_of(Polynomial.affine(mesh, u[: mesh.num_cells], slopes), u.ravel(), Origin("means"))
-        return velocity, Field(mesh, () if mesh.dim == 2 else (3,), 0, curl[:, None])
+        return velocity, Field(mesh, () if mesh.dim == 2 else (3,), 0, curls(slopes.mT[:, None]))

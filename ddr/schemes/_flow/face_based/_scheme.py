@@ -175,7 +175,7 @@ def face_based(
     check_mesh(mesh)
     check_one_process("face-based", mesh, solver)
     viscosity, iterations = positive("viscosity", viscosity), checked_iterations(tolerance, max_iterations)
-    beta, given = positive("beta", beta), Openings(mesh, velocity, pressure)
+    beta, given = positive("beta", beta), Openings(mesh, velocity, pressure).walled()
     V = FaceBased(mesh, beta, given.outlets)
     system = _System(V, force, viscosity, _Boundary(V, given), bool(convection), bool(upwind), solver)
     with closing(system.saddle):

@@ -58,8 +58,10 @@ def unsteady_flow(
 
     Parameters
     ----------
-    X, force, viscosity, velocity, pressure, traction, symmetry, convection, solver
+    X, force, viscosity, velocity, pressure, traction, symmetry, convection
         As for `standard_flow`.
+    solver : str, optional
+        One of `ddr.solvers.available()`.
     time_step : float
         It is shortened, if need be, so that a whole number of equal steps ends at `end_time`.
     end_time, start_time : float
@@ -87,10 +89,8 @@ def unsteady_flow(
     check_one_process("standard", X.mesh, solver)
     mesh, V, iterations = X.mesh, VectorSpace(X), checked_iterations(tolerance, max_iterations)
     steps, order = Steps(time_step, start_time, end_time), integer("order", order, 1, 2)
-    boundary, fluxes = (
-        Boundary(X, velocity, pressure, traction, symmetry, steps.first),
-        vector_calculus(X).vectors.fluxes,
-    )
+    boundary = Boundary(X, velocity, pressure, traction, symmetry, steps.first)
+    fluxes = vector_calculus(X).vectors.fluxes
     walls = np.setdiff1d(mesh.facets.on(), boundary.outlets)
 
     def body(time: float | None) -> tuple[Array, Drive]:
@@ -98,9 +98,8 @@ def unsteady_flow(
         return V.load(pieces), Drive.of(mesh, forces=pieces)
 
     def rim(time: float | None) -> tuple[Values, Drive]:
-        found = (values := boundary.at(time)).pieces
-        data = {"velocities": found["velocity"], "pressures": found["pressure"], "tractions": found["traction"]}
-        return values, Drive.of(mesh, **data)
+        given = (values := boundary.at(time)).given
+        return values, Drive.of(mesh, velocities=given.velocity, pressures=given.pressure, tractions=given.traction)
 
     loads, conditions, past = steps.following(body), steps.following(rim), _initial_past(X, initial, start_time)
     momentum = Momentum(X, viscosity, boundary.outlets, boundary.pulled, bool(convection))

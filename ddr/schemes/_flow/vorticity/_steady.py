@@ -5,7 +5,7 @@ from contextlib import closing
 import numpy as np
 
 from ddr._support.arrays import Array
-from ddr._support.errors import positive
+from ddr._support.errors import coordinates, positive
 from ddr._support.memo import memo
 from ddr.mesh._whole import Whole
 from ddr.schemes._conditions import check_complex, check_one_process, checked_iterations
@@ -87,10 +87,7 @@ class _Steady:
             X, (w, u) = self.system.X, self.system.state(x, self._lift)
             resisted = X.Hdiv.norm(X.d(X.mesh.dim - 2) @ w) + X.Hdiv.norm(u) / Whole(X.mesh).extent ** 2
             round_off = 1e-6 * np.linalg.norm(abs(self._load - self._given.push) @ abs(self._harmonic)) / viscosity
-            check_harmonic_force(
-                float(np.linalg.norm(self.system.multipliers(x))),
-                resisted + float(round_off),
-            )
+            check_harmonic_force(float(np.linalg.norm(self.system.multipliers(x))), resisted + float(round_off))
 
     def flow(self, x: Array, viscosity: float, residual: float, history: list[Step] | None = None) -> Flow:
         inside, head = (0, 0) if history is None else self._convected(x)
@@ -164,18 +161,15 @@ def vorticity(
     """
     check_complex(X)
     check_one_process("vorticity", X.mesh, solver)
-    viscosity, iterations, mesh = (
-        positive("viscosity", viscosity),
-        checked_iterations(tolerance, max_iterations),
-        X.mesh,
-    )
+    mesh = X.mesh
+    viscosity, iterations = positive("viscosity", viscosity), checked_iterations(tolerance, max_iterations)
     force = on_cells(mesh, force, [X.Hdiv.shape], "force")
     circulation = None if circulation is None else on_cells(mesh, circulation, [X.Hdiv.shape], "circulation")
     given = boundary(X, velocity, normal_velocity, tangential_velocity, vorticity, pressure, static_pressure, None)
     if len(both := np.intersect1d(given.outlets, given.slipping)):
-        centre = ", ".join(f"{x:.4g}" for x in mesh.facets.centroids[both[0]])
+        centre = coordinates(mesh.facets.centroids[both[0]])
         raise ValueError(
-            f"facet {both[0]}, at ({centre}), has the vorticity and the pressure, which do not determine a steady "
+            f"facet {both[0]}, at {centre}, has the vorticity and the pressure, which do not determine a steady "
             "flow: give a part of the velocity in place of one of them, or use unsteady_vorticity"
         )
     given.check_pressure(convection)
