@@ -9,6 +9,7 @@ nav:
       - meshes.md
       - formats.md
   - complex.md
+  - Surfaces: surfaces.md
   - Schemes:
       - choosing.md
       - standard.md

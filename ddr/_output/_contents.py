@@ -29,7 +29,7 @@ def contents(mesh: Mesh, given: Mapping[str, Any], n: int | None) -> tuple[Grid,
             fields[name] = value
         else:
             rows = _numbers(name, value, mesh)
-            (on_cells if len(rows) == mesh.num_cells else on_points)[name] = _padded(rows, mesh.dim)
+            (on_cells if len(rows) == mesh.num_cells else on_points)[name] = _padded(rows, mesh._coordinates)
     if n:
         grid, parents, owners, weights = subdivided(mesh, n)
         at_points = {name: _values(field, owners, grid.points) for name, field in fields.items()}
@@ -37,11 +37,14 @@ def contents(mesh: Mesh, given: Mapping[str, Any], n: int | None) -> tuple[Grid,
     else:
         grid, weights = curved_grid(mesh, mesh._maps) if isinstance(mesh, CurvedMesh) else (grid_of(soup), None)
         at_points = {name: _averaged(field, mesh, grid) for name, field in fields.items()}
-        on_cells |= {name: _padded(np.moveaxis(field.cell_means(), -1, 0), mesh.dim) for name, field in fields.items()}
+        on_cells |= {
+            name: _padded(np.moveaxis(field.cell_means(), -1, 0), mesh._coordinates) for name, field in fields.items()
+        }
     on_points = {name: values for name, values in on_points.items() if name not in fields}
     if weights is not None:
         on_points = interpolated(on_points, weights)
-    on_points |= {name: _padded(values, mesh.dim) for name, values in at_points.items()}
+    on_points |= {name: _padded(values, mesh._coordinates) for name, values in at_points.items()}
+    grid.points = mesh._lifted(grid.points.T).T
     return grid, storable(on_points), storable(on_cells)
 
 

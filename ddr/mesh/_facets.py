@@ -9,6 +9,7 @@ from ddr._support.arrays import Array, Sparse
 from ddr._support.errors import unknown
 from ddr.mesh._geometry import Geometry
 from ddr.mesh._soup import frozen
+from ddr.mesh._surface._entities import OnSurface
 from ddr.mesh._topology import Topology
 
 Where: TypeAlias = str | Iterable[str] | Array | None
@@ -17,7 +18,9 @@ Where: TypeAlias = str | Iterable[str] | Array | None
 class Facets:
     """The edges of a 2D mesh, or the faces of a 3D one. The arrays have a row a facet, and are read-only."""
 
-    def __init__(self, topology: Topology, geometry: Callable[[int], Geometry], names: dict[str, Array]) -> None:
+    def __init__(
+        self, topology: Topology, geometry: Callable[[int], Geometry | OnSurface], names: dict[str, Array]
+    ) -> None:
         self._topology, self._geometry, self._names = topology, geometry, names
 
     def __len__(self) -> int:
@@ -35,7 +38,7 @@ class Facets:
 
     @property
     def normals(self) -> Array:
-        """Unit vectors that point out of `cells[:, 0]`, and so outward on the boundary."""
+        """Unit vectors that point out of `cells[:, 0]`, and so outward on the boundary. They lie in a surface."""
         return frozen(self._geometry(self._topology.dim - 1).outward_normals)
 
     @property

@@ -38,7 +38,7 @@ class Geometry:
         # Positions are taken from one vertex, so a tiny entity far from the origin loses no digits.
         self.anchors = points[self.simplices.values[self._starts, 0]]
         spokes = self._spokes()
-        within = spokes if d == topology.dim else spokes @ self.tangents.take(owner, axis=0)
+        within = spokes if d == points.shape[1] else spokes @ self.tangents.take(owner, axis=0)
         self.simplex_measures = determinants(within) / factorial(d)
         self.measures = np.add.reduceat(self.simplex_measures, self._starts)
         if d:
@@ -113,7 +113,7 @@ class Geometry:
 
     @cached_property
     def normals(self) -> Array:
-        """For facets, the unit normal n that makes (n, tangents) a positive basis."""
+        """In one dimension less than space has, the unit normal n that makes (n, tangents) a positive basis."""
         t = self.tangents
         return np.cross(t[:, :, 0], t[:, :, 1]) if self.d == 2 else t[:, ::-1, 0] * [1, -1]
 

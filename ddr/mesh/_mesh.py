@@ -17,6 +17,8 @@ from ddr.mesh._show._info import describe
 from ddr.mesh._show._plot import plot
 from ddr.mesh._size import BYTES_A_CORNER, check_room
 from ddr.mesh._soup import Soup, frozen
+from ddr.mesh._surface._folds import check_lift
+from ddr.mesh._surface._lift import UsersLift
 from ddr.mesh._tiling import Tiling
 from ddr.mesh._transform._agglomerate import joined, partition
 from ddr.mesh._transform._bisect import bisect
@@ -43,11 +45,13 @@ class Mesh(Tiling):
         What to do with a face that is further from flat than 1e-10 of its cell's diameter.
     tolerance : float, optional
         The distance within which points are in one place. By default, what their digits leave open.
+    surface : bool
+        Take polygons whose points have three coordinates for a surface in space, open or closed.
 
     Attributes
     ----------
     dim : int
-        2 or 3.
+        2 or 3; 2 on a surface.
     points : ndarray, shape (n, dim)
         The vertices.
     boundaries : dict
@@ -62,36 +66,61 @@ class Mesh(Tiling):
     """
 
     def __init__(
-        self, points: Any, cells: Any, *, merge: bool = True, warped: str = "split", tolerance: float | None = None
+        self,
+        points: Any,
+        cells: Any,
+        *,
+        merge: bool = True,
+        warped: str = "split",
+        tolerance: float | None = None,
+        surface: bool = False,
     ) -> None:
-        repair(self, Soup.from_lists(points, cells), merge, warped, tolerance)
+        repair(self, Soup.from_lists(points, cells), merge, warped, tolerance, surface=surface)
 
     @classmethod
     def from_meshio(
-        cls, mesh: Any, *, merge: bool = True, warped: str = "split", tolerance: float | None = None
+        cls,
+        mesh: Any,
+        *,
+        merge: bool = True,
+        warped: str = "split",
+        tolerance: float | None = None,
+        surface: bool = False,
     ) -> "Mesh":
         """Convert a `meshio.Mesh`; its sets and tags become names. The options are those of `Mesh`."""
-        return cls._repaired(soup_from_meshio(mesh), merge=merge, warped=warped, tolerance=tolerance)
+        return cls._repaired(soup_from_meshio(mesh), merge=merge, warped=warped, tolerance=tolerance, surface=surface)
 
     @classmethod
     def from_vtk(
-        cls, grid: Any, *, merge: bool = True, warped: str = "split", tolerance: float | None = None
+        cls,
+        grid: Any,
+        *,
+        merge: bool = True,
+        warped: str = "split",
+        tolerance: float | None = None,
+        surface: bool = False,
     ) -> "Mesh":
         """Convert a VTK or pyvista grid; its cell tags become names. The options are those of `Mesh`."""
-        return cls._repaired(soup_from_vtk(grid), merge=merge, warped=warped, tolerance=tolerance)
+        return cls._repaired(soup_from_vtk(grid), merge=merge, warped=warped, tolerance=tolerance, surface=surface)
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the mesh in the format that the extension names: VTU (which keeps names), RF or typ2."""
         self._whole("write", "write the whole mesh, or the parts together with ddr.write_vtu")
-        write_soup(path, self._soup())
+        write_soup(path, self._soup().lifted())
 
     @classmethod
     def _repaired(
-        cls, soup: Soup, *, merge: bool = True, warped: str = "split", tolerance: float | None = None
+        cls,
+        soup: Soup,
+        *,
+        merge: bool = True,
+        warped: str = "split",
+        tolerance: float | None = None,
+        surface: bool = False,
     ) -> "Mesh":
         """Check, mend and connect loops that come from outside."""
         mesh = cls.__new__(cls)
-        repair(mesh, soup, merge, warped, tolerance)
+        repair(mesh, soup, merge, warped, tolerance, surface=surface)
         return mesh
 
     @classmethod
@@ -249,12 +278,47 @@ class Mesh(Tiling):
         Returns
         -------
         Mesh
-            With the same names and cells, but for any that the map flattens.
+            With the same names and cells, but for any that the map flattens. A surface that is lifted already is
+            lifted further, as by `lifted`.
         """
         self._whole("mapped")
+        if self._lift:
+            return self.lifted(function)
         soup, mesh = self._soup(), Mesh.__new__(Mesh)
         soup.points, soup.precision = moved(function, self.points), 0.0
-        repair(mesh, soup, merge, warped, tolerance, expected="warped faces split")
+        repair(mesh, soup, merge, warped, tolerance, expected="warped faces split", surface=self.surface)
+        return mesh
+
+    def lifted(self, function: Callable[[Array], Any]) -> "Mesh":
+        """The curved surface onto which a map takes these polygons. A complex on it has its full order.
+
+        Parameters
+        ----------
+        function : callable
+            Takes points `p` of this surface, with shape (3, n), or of this plane mesh, with shape (2, n), and returns
+            three coordinates. It must be continuous, and smooth within each cell; it may have kinks along edges.
+
+        Returns
+        -------
+        Mesh
+            A surface with the same cells and names. It keeps the function, and so do its refinements.
+
+        Raises
+        ------
+        MeshError
+            If the map is not finite, folds the surface over, or squeezes a part of it to a line or a point.
+        """
+        if self.dim != 2:
+            raise ValueError("only polygons can be lifted onto a surface; `mapped` moves the vertices of polyhedra")
+        moved(function, self.points, 3)
+        mesh = copy.copy(self)
+        if not self.surface:
+            mesh._geometries = {}
+        mesh._place(
+            np.pad(self._base, [(0, 0), (0, 3 - self._coordinates)]), UsersLift(function, self._lift, self._coordinates)
+        )
+        assert mesh._lift
+        check_lift(mesh._topology, mesh._geometry(2), mesh._lift)
         return mesh
 
     def agglomerated(self, n_cells: int, *, seed: int = 0) -> "Mesh":
@@ -274,6 +338,8 @@ class Mesh(Tiling):
             With the same names. Each new cell keeps the old facets on its boundary.
         """
         self._whole("agglomerated")
+        if self.surface:
+            raise ValueError("the cells of a surface cannot be agglomerated, since each must be flat")
         parts = partition(self, integer("n_cells", n_cells, 1, self.num_cells), integer("seed", seed, 0, 2**31 - 1))
         return Mesh._from_soup(joined(self, parts))
 
@@ -295,8 +361,8 @@ class Mesh(Tiling):
             Named edges become walls, and regions become columns.
         """
         self._whole("extruded")
-        if self.dim != 2:
-            raise ValueError("only a 2D mesh can be extruded")
+        if self._coordinates != 2:
+            raise ValueError("only a 2D mesh in the plane can be extruded")
         if np.shape(ends) != (2,) or not all(isinstance(name, str) for name in ends):
             raise ValueError(f"ends must be two names, got {ends!r}")
         count = integer("layers", len(layers) if np.ndim(layers) else layers, 1)
@@ -309,7 +375,7 @@ class Mesh(Tiling):
     def _few(self, cells: Array) -> tuple["Mesh", Array]:
         """Some ascending cells alone, with their vertices in order and no names, and their polygons' numbers here."""
         polygons = self._topology.closure(self.dim, 2).take(cells)
-        soup = Soup(self.dim, self.points, self._topology.polygons.take(polygons.values), polygons.owner).compact()
+        soup = Soup(self.dim, self._base, self._topology.polygons.take(polygons.values), polygons.owner).compact()
         few = Mesh._from_soup(soup)
         if self.dim == 2:
             return few, cells
@@ -326,4 +392,4 @@ class Mesh(Tiling):
             f", {kind}={list(getattr(self, kind))}" for kind in ("boundaries", "regions") if getattr(self, kind)
         )
         names += ", one process's part" if self._topology.shared else ""
-        return f"Mesh(dim={self.dim}, cells={self.num_cells}, h={self.h:.3g}{names})"
+        return f"Mesh(dim={self.dim}{', surface=True' * self.surface}, cells={self.num_cells}, h={self.h:.3g}{names})"

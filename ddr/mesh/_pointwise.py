@@ -30,8 +30,9 @@ def passing(test: Callable[[Array], Any], points: Array, what: str) -> Array:
     return np.flatnonzero(np.broadcast_to(chosen, len(points)))
 
 
-def moved(function: Callable[[Array], Any], points: Array) -> Array:
-    """The images of the rows of `points`."""
+def moved(function: Callable[[Array], Any], points: Array, columns: int | None = None) -> Array:
+    """The images of the rows of `points`, with as many coordinates as those have by default."""
+    columns = columns or points.shape[1]
     if not callable(function):
         raise ValueError("the map must be a function of points, such as lambda p: 2 * p")
 
@@ -40,10 +41,10 @@ def moved(function: Callable[[Array], Any], points: Array) -> Array:
 
     given = function(points.T.copy())
     try:
-        if (images := rows(given, len(points))).shape != points.shape:
+        if (images := rows(given, len(points))).shape != (len(points), columns):
             raise ValueError
     except (TypeError, ValueError):
-        raise ValueError(f"the map must return {points.shape[1]} real coordinates for each point") from None
+        raise ValueError(f"the map must return {columns} real coordinates for each point") from None
     slack = 1e-9 * abs(images[np.isfinite(images)]).max(initial=0)
     _refuse_sums(lambda p: rows(function(p), p.shape[1]), points, "the map", slack)
     return images

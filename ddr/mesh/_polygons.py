@@ -37,6 +37,17 @@ def components(size: int, one: Array, other: Array) -> Array:
     return csgraph.connected_components(coo_array((np.ones(len(one)), (one, other)), (size, size)), directed=False)[1]
 
 
+def two_sides(loops: Ragged, one: Array, other: Array) -> Array:
+    """A label for each loop and for its reverse, shared by those that agree; the steps `one` and `other` are twins.
+
+    Neighbours agree when they walk their edge in opposite ways.
+    """
+    clash, owner = loops.values[one] == loops.values[other], loops.owner
+    rows = np.concatenate([2 * owner[one], 2 * owner[one] + 1])
+    columns = np.concatenate([2 * owner[other] + clash, 2 * owner[other] + ~clash])
+    return components(2 * len(loops), rows, columns).reshape(-1, 2)
+
+
 def filtered(rows: Ragged, keep: Array) -> Ragged:
     """The rows with only the values where `keep` holds."""
     return Ragged.from_lengths(np.bincount(rows.owner[keep], minlength=len(rows)), rows.values[keep])

@@ -8,6 +8,7 @@ import numpy as np
 
 from ddr._support.arrays import Array, Ragged, offsets_of
 from ddr._support.errors import MeshError
+from ddr.mesh._surface._lift import Lift
 
 MAX_CELLS = 10_000_000
 
@@ -93,6 +94,12 @@ class Soup:
     precision: float | Array | None = None
     # Facets that stay boundaries on both sides, even where two coincide or two cells list the same one.
     walls: Ragged = field(default_factory=lambda: Ragged.from_rows([]))
+    lift: Lift | None = None  # of a surface, whose base the points are
+
+    @property
+    def is_surface(self) -> bool:
+        """Of a mended soup. Before that, polygons in a plane may have three coordinates too."""
+        return self.points.shape[1] > self.dim
 
     @property
     def num_cells(self) -> int:
@@ -220,6 +227,16 @@ class Soup:
             regions={name: number[cells[kept[cells]]] for name, cells in self.regions.items()},
             cell_data=rows_of(self.cell_data, kept),
         )
+
+    def with_a_cell_a_loop(self) -> "Soup":
+        """Of polygons that were cut. The pieces keep the regions and the data of their cells."""
+        regions = {name: np.flatnonzero(np.isin(self.loop_cell, cells)) for name, cells in self.regions.items()}
+        data = rows_of(self.cell_data, self.loop_cell)
+        return replace(self, loop_cell=np.arange(len(self.loops)), regions=regions, cell_data=data)
+
+    def lifted(self) -> "Soup":
+        """With its points on the surface itself."""
+        return replace(self, points=self.lift(self.points.T).T, lift=None) if self.lift else self
 
     def compact(self) -> "Soup":
         """Without the points that no cell uses; the others keep their order."""

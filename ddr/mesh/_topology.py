@@ -10,7 +10,7 @@ from scipy import sparse
 from ddr._support.arrays import Array, Ragged, Sparse, offsets_of
 from ddr._support.errors import MeshError
 from ddr._support.ranks import Ranks, Sharing
-from ddr.mesh._polygons import area_vectors, components
+from ddr.mesh._polygons import area_vectors, two_sides
 from ddr.mesh._soup import Soup, by_rows, edges_of, find
 
 _CELLS = 2**10  # oriented at a time, to stay in the cache
@@ -47,7 +47,7 @@ class Topology:
 
     An edge runs from its lower vertex to its higher one. A face's loop starts at its lowest vertex and goes on to
     the lower of its neighbours. So any part of a mesh that keeps the order of the vertices keeps these orientations.
-    Cells are oriented as space is.
+    Cells are oriented as space is, or on a surface as their loops run.
 
     Attributes
     ----------
@@ -64,7 +64,7 @@ class Topology:
         if (twice := by_rows(_repeated, loops)).max() >= 0:
             raise MeshError(f"cell {cell_of[twice.argmax()]} has a loop that passes twice through vertex {twice.max()}")
         if self.dim == 2:
-            self.polygons = loops.reversed(area_vectors(points, loops)[:, 2] < 0)
+            self.polygons = loops if soup.is_surface else loops.reversed(area_vectors(points, loops)[:, 2] < 0)
         else:
             loops = Ragged(loops.offsets, by_rows(_canonical, loops))
             first, face_of = _first_seen(by_rows(lambda part: edges_of(part).fingerprints(), loops))
@@ -250,7 +250,7 @@ def _canonical(loops: Ragged) -> Array:
 
 def _outward_signs(points: Array, loops: Ragged, cell_of: Array, edge_of: Array, areas: Array) -> Array:
     """+1 for each loop whose normal leaves its cell: agree across edges, then make the signed volume positive."""
-    owner, directions = loops.owner, loops.values < loops.values[loops.following]
+    owner = loops.owner
     keys = cell_of[owner] * (edge_of.max() + 1) + edge_of
     order = np.argsort(keys, kind="stable")
     starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
@@ -262,12 +262,7 @@ def _outward_signs(points: Array, loops: Ragged, cell_of: Array, edge_of: Array,
             f"cell {cell_of[owner[at]]} {'is not closed' if uses[bad] % 2 else 'touches itself'}: the edge from vertex "
             f"{loops.values[at]} to {loops.values[loops.following[at]]} is on {uses[bad]} of its faces, not 2"
         )
-    # Node 2i is loop i and node 2i + 1 its reverse; neighbours agree when they walk their edge in opposite ways.
-    one, other = order[0::2], order[1::2]
-    clash = directions[one] == directions[other]
-    rows = np.concatenate([2 * owner[one], 2 * owner[one] + 1])
-    columns = np.concatenate([2 * owner[other] + clash, 2 * owner[other] + ~clash])
-    sides = components(2 * len(loops), rows, columns).reshape(-1, 2)
+    sides = two_sides(loops, order[0::2], order[1::2])
     local = cell_of - cell_of[0]
     first = offsets_of(np.bincount(local))[local]
     if (bad := (sides[:, 0] == sides[:, 1]) | (sides.min(axis=1) != sides[first].min(axis=1))).any():

@@ -68,7 +68,7 @@ def _joined(sharing: Sharing, labels: Array, keys: Array) -> tuple[Array, Array]
 
 def same_cells(one: Tiling, other: Tiling) -> bool:
     """Whether two meshes have the same cells in the same order, as a mesh and its saved copy do."""
-    if one._topology is other._topology:
+    if one._topology is other._topology and one._lift is other._lift:
         return True
     alike = one._topology.counts == other._topology.counts and np.array_equal(one.points, other.points)
     return alike and np.array_equal(one.centroids, other.centroids)

@@ -29,14 +29,14 @@ def count_planes(mesh: Mesh, d: int, enough: int) -> Array:
     for run in batches((facets.lengths * (vertices.lengths.max() + 1) + vertices.lengths)[others], power=1):
         entities = others[run]
         sides, signs = facets.table(entities), orientations.table(entities)
-        if d == mesh.dim:
+        if d == mesh._coordinates:
             normals = inner.normals[sides]
         else:
             normals = np.cross(inner.tangents[sides, :, 0], outer.normals[entities, None])
         normals = signs[:, :, None] * normals
         centres = inner.anchors[sides] - outer.anchors[entities, None] + inner.shifts[sides]
         levels, diameters = (normals * centres).sum(axis=2, keepdims=True), outer.diameters[entities, None]
-        corners = mesh.points[vertices.table(entities)] - outer.anchors[entities, None]
+        corners = outer.points[vertices.table(entities)] - outer.anchors[entities, None]
         eligible = (normals @ corners.mT - levels).max(axis=2) <= 1e-7 * diameters
         gap = 0.1 * outer.measures[entities, None, None] / diameters[:, None] ** (d - 1)
         behind = levels - normals @ centres.mT >= gap  # [e, i, j]: centre j lies behind plane i

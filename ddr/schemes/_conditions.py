@@ -14,21 +14,25 @@ from ddr.solvers._direct._methods import THROUGH_PETSC, available, choose
 from ddr.solvers._hodge import chosen
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data, Pieces, Shape, check_disjoint, covered, on_facets
+from ddr.spaces._limits import check_no_surface
 
 Given = dict[str, tuple[Data, Sequence[Shape]]]  # argument name: (its data or None, the shapes that it may have)
 
 
-def check_complex(X: object) -> None:
-    """Refuse a first argument that is not a complex."""
+def check_complex(X: object, *, surfaces: bool = False) -> None:
+    """Refuse a first argument that is not a complex, or is on a surface unless the scheme takes those."""
     if not isinstance(X, Complex):
         raise ValueError(f"the scheme needs a complex, such as ddr.DDR(mesh, 1), got {type(X).__name__}")
+    if not surfaces:
+        check_no_surface(X.mesh, "this scheme")
 
 
 def check_mesh(mesh: object) -> None:
-    """Refuse a first argument that is not a mesh."""
+    """Refuse a first argument that is not a mesh of a plane or a solid domain."""
     if not isinstance(mesh, Mesh):
         hint = "; it builds its own spaces, so give it the complex's .mesh" if isinstance(mesh, Complex) else ""
         raise ValueError(f"the scheme needs a ddr.Mesh, got {type(mesh).__name__}{hint}")
+    check_no_surface(mesh, "this scheme")
 
 
 def check_one_process(scheme: str, mesh: Mesh, solver: str | None) -> None:

@@ -13,7 +13,6 @@ from ddr._support.memo import memo
 from ddr._support.memory import available_bytes
 from ddr._support.progress import log
 from ddr._support.ranks import Sharing
-from ddr.operators import _calculus as calculus
 from ddr.operators._bilinear import Bilinear, Restriction
 from ddr.operators._construction import selection
 from ddr.solvers._direct._dissection import Dissection, dissection_of, elimination_order
@@ -23,6 +22,7 @@ from ddr.solvers._iterative import _petsc
 from ddr.solvers._iterative._multigrid import multigrid
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data, Piece
+from ddr.spaces._data._function import Function
 from ddr.spaces._data._weights import Weight
 from ddr.spaces._field import Field
 
@@ -235,7 +235,8 @@ class Hodge:
     def constants(self) -> tuple[Array, Array]:
         """For each component with no essential boundary, the function 1 on it, and the functional of the mean there."""
         ones, H1, mesh = self._cohomology.generators(self.X._operators, 0), self.X.H1, self.X.mesh
-        integrals = calculus.moments(mesh._geometry(mesh.dim), H1._degree)[:, :, None] * self._members()[:, None]
+        one = Function(mesh, 1.0, [()], "1", mesh._base[:1])
+        integrals = one.moments(mesh.dim, np.arange(mesh.num_cells), H1._degree) * self._members()[:, None]
         means = H1._potential(mesh.dim).T @ integrals.reshape(-1, ones.shape[1]) if ones.size else ones
         return ones, means / self.ranks.sum((ones * means).sum(axis=0))
 
@@ -248,7 +249,7 @@ class Hodge:
         """The mean of scalar data on each of those components."""
         mesh, members = self.X.mesh, self._members()
         integrals = sum(function.moments(d, cells, 0)[:, 0, 0] @ members[cells] for d, cells, function in pieces)
-        return self.ranks.sum(integrals) / self.ranks.sum(mesh._geometry(mesh.dim).measures @ members)
+        return self.ranks.sum(integrals) / self.ranks.sum(mesh.cell_measures @ members)
 
     def close(self) -> None:
         while self._inverses:

@@ -20,6 +20,7 @@ from ddr.spaces._values import _algebra as algebra
 from ddr.spaces._values._arrays import AT_EACH_POINT, transpose
 from ddr.spaces._values._computed import Computed
 from ddr.spaces._values._integrals import OnFacets, cell_integrals, facet_integrals
+from ddr.spaces._values._lifted import gradient
 from ddr.spaces._values._picture import plotted
 from ddr.spaces._values._polynomial import Polynomial
 from ddr.spaces._values._shapes import Shape
@@ -89,14 +90,15 @@ class Field:
         Parameters
         ----------
         points : array_like, shape (dim, ...)
-            Points of the domain. One on a facet gets the value of one of the cells there.
+            Points of the domain. One on a facet gets the value of one of the cells there. A point just off a surface
+            stands for the nearest one on it.
 
         Returns
         -------
         ndarray, shape `shape` + (...)
         """
         flat, shape = columns(self.mesh, points)
-        return self._values.evaluate(located(self.mesh, flat), flat).reshape(self.shape + shape)
+        return self._values.evaluate(*located(self.mesh, flat)).reshape(self.shape + shape)
 
     __add__, __radd__ = _binary(algebra.add, adds=True)
     __sub__, __rsub__ = _binary(lambda a, b: algebra.add(a, b, -1), adds=True)
@@ -164,7 +166,7 @@ class Field:
 
         It is exact for polynomials, and found by differences, to about ten digits, for other functions.
         """
-        return field_of(self._values.gradient())
+        return field_of(gradient(self._values))
 
     def cell_integrals(self) -> Array:
         """The integral over each cell, with shape `shape` + (num_cells,)."""
@@ -203,7 +205,7 @@ class Field:
         -------
         ndarray, shape `shape[:-1]`
         """
-        if self.shape[-1:] != (self.mesh.dim,):
+        if self.shape[-1:] != (self.mesh._coordinates,):
             raise ValueError(f"only a vector or a tensor has a flux, and this field has the shape {self.shape}")
         outward_normals(self.mesh, facets := self.mesh.facets.on(where))  # refuses facets inside the domain
         return self._over_facets(facets, lambda one, _, normals: (one * normals).sum(axis=-3), self.shape[:-1])
@@ -323,6 +325,6 @@ def apply(function: Callable[..., Any], *data: Data) -> Field:
 def columns(mesh: Mesh, points: Any) -> tuple[Array, Shape]:
     """A user's points with shape (dim, n), and the shape that they came in."""
     points = np.asarray(np.broadcast_arrays(*points) if isinstance(points, tuple) else points, dtype=float)
-    if points.shape[:1] != (mesh.dim,):
-        raise ValueError(f"points must have shape ({mesh.dim}, n), one row a coordinate; got {points.shape}")
-    return points.reshape(mesh.dim, -1), points.shape[1:]
+    if points.shape[:1] != (mesh._coordinates,):
+        raise ValueError(f"points must have shape ({mesh._coordinates}, n), one row a coordinate; got {points.shape}")
+    return points.reshape(len(points), -1), points.shape[1:]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from math import prod
 from typing import Any
 from weakref import ref
 
@@ -13,6 +14,7 @@ from ddr._support.errors import number_array
 from ddr._support.memo import memo
 from ddr._support.parts import note_part
 from ddr._support.ranks import Sharing
+from ddr.mesh import Mesh
 from ddr.operators import _blocks as blocks
 from ddr.operators import _calculus as calculus
 from ddr.operators._alike import Alike
@@ -24,10 +26,19 @@ from ddr.operators._tabulated import tabulated
 from ddr.polynomials import _forms as forms
 from ddr.polynomials import _monomials as monomials
 from ddr.spaces._data import Data, Piece, Shape
+from ddr.spaces._data._function import Function
 from ddr.spaces._data._pieces import outward_normals
+from ddr.spaces._data._pulls import as_load, as_unknowns, as_weight
 from ddr.spaces._data._weights import Weight
 from ddr.spaces._field import Field
 from ddr.spaces._origin import Origin
+from ddr.spaces._values._lifted import Lifted
+
+
+def _beside(mesh: Mesh, side: int) -> Array:
+    """The first or the second cell of each facet; on the boundary its only one."""
+    cells = mesh._topology.inner_first
+    return np.where(cells[:, 1] < 0, cells[:, 0], cells[:, 1]) if side else cells[:, 0]
 
 
 class DiscreteForms:
@@ -39,9 +50,7 @@ class DiscreteForms:
         n = self.mesh.dim
         self._l = {"H1": 0, "Hcurl": 1, "Hdiv": n - 1, "L2": n}[name]
         self._degree = operators.potential_degree(self._l)
-        self.shape: Shape = (n,) if 0 < self._l < n else ()
-        # The components along dx of the form of a value: a flux v is the volume form contracted with v.
-        self._to_form = forms.duality(n, 1) if name == "Hdiv" else np.eye(n if self.shape else 1)
+        self.shape: Shape = (self.mesh._coordinates,) if 0 < self._l < n else ()
         if self.mesh._topology.shared:
             note_part(self, self.dim)
 
@@ -61,9 +70,22 @@ class DiscreteForms:
     def _potential(self, d: int) -> Sparse:
         return self._operators.potential(self._l, d)
 
+    def _to_form(self, d: int, entities: Array, side: int = 0) -> Array:
+        """The components along dx of the form of a value: a flux v is the volume form contracted with v.
+
+        On a surface that form is the area of a cell: for an edge, of the first or the second `side`.
+        """
+        mesh = self.mesh
+        if self._name not in ("Hdiv", "L2"):
+            return np.eye(prod(self.shape))
+        if not mesh.surface:
+            return forms.duality(mesh.dim, 1) if self.shape else np.eye(1)
+        normals = mesh._geometry(2).normals[entities if d == 2 else _beside(mesh, side)[entities]]
+        return np.cross(normals[:, None], np.eye(3)).mT if self.shape else forms.duality(3, 1) @ normals[:, :, None]
+
     def _proxies(self, d: int, entities: Array) -> Array:
         """The values of the forms dξ_I of each entity, with shape (entities, values, components)."""
-        return self._to_form.T @ calculus.physical(self.mesh._geometry(d), entities, self._l)
+        return self._to_form(d, entities).mT @ calculus.physical(self.mesh._geometry(d), entities, self._l)
 
     def _traces(self, d: int, entities: Array) -> tuple[Sparse, Array]:
         """The potentials on some entities of dimension d, and their `_proxies`."""
@@ -116,14 +138,22 @@ class DiscreteForms:
             degree = next(m for m in range(k + 1) if not tests.matrix[forms.size(d, d - l, m) :].any())
             for piece in pieces if len(tests) else ():
                 if len(entities := topology.part.within(piece.d, piece.entities, d)):
-                    values = piece.function.moments(d, entities, degree, self._quadrature)
-                    wedged = forms.duality(d, l) @ forms.pull_back(geometry.axes[entities], l) @ self._to_form
-                    values = (values @ wedged.mT).reshape(len(entities), -1) / geometry.jacobians[entities, None]
+                    wedged = forms.duality(d, l) @ forms.pull_back(geometry.axes[entities], l)
+                    values = self._form_moments(piece.function, d, entities, degree) @ wedged.mT
+                    values = values.reshape(len(entities), -1) / geometry.jacobians[entities, None]
                     moments = moments.astype(np.result_type(moments, values), copy=False)
                     moments[entities] += values @ tests.matrix[: values.shape[1]]
                     shares[entities] += 1
             all_moments.append((moments / np.maximum(shares, 1)).ravel())
         return self._operators.reduced(l, np.concatenate(all_moments))
+
+    def _form_moments(self, function: Function, d: int, entities: Array, degree: int) -> Array:
+        """Those of the components along dx of the data's form."""
+        moments = partial(function.moments, d, entities, degree, self._quadrature, pull=as_unknowns(self._name))
+        if self.mesh.surface and self._name == "Hdiv" and d == 1:  # at a kink each side has a conormal of its own
+            sides = (moments(seen_from=_beside(self.mesh, i)) @ self._to_form(d, entities, i).mT for i in (0, 1))
+            return np.add(*sides) / 2
+        return moments() @ self._to_form(d, entities).mT
 
     def _load(self, pieces: Sequence[Piece], *, normal: bool = False) -> Array:
         """Σ ∫ g · P v on cells or facets. With `normal`, data of another shape than ours meets the normal first."""
@@ -131,8 +161,13 @@ class DiscreteForms:
         for d, entities, function in pieces:
             if not len(entities) or function.is_zero:
                 continue
-            moments = function.moments(d, entities, self._degree, self._quadrature)
-            if normal and (function.shape or self.shape):
+            # What meets the normal is a flux or a circulation, which no map changes.
+            meets = normal and bool(function.shape or self.shape)
+            pull = as_unknowns("Hdiv" if function.shape else "H1") if meets else as_load(self._name)
+            moments = function.moments(d, entities, self._degree, self._quadrature, pull=pull)
+            if meets and self.mesh.surface and self._name == "Hcurl":  # a scalar along the surface's normal
+                moments = moments * self.mesh._geometry(2).normals[_beside(self.mesh, 0)[entities], None]
+            if meets:
                 moments = self._with_normal(moments, outward_normals(self.mesh, entities)[:, None])
             potential, proxies = self._traces(d, entities)
             total = total + (moments @ proxies).ravel() @ potential
@@ -143,12 +178,19 @@ class DiscreteForms:
             return (values * normals).sum(axis=2, keepdims=True)
         if self._name == "Hdiv":
             return values * normals
-        return np.cross(values, normals) if self.mesh.dim == 3 else values * normals[..., ::-1] * [-1, 1]
+        return np.cross(values, normals) if self.mesh._coordinates == 3 else values * normals[..., ::-1] * [-1, 1]
 
     def _weight(self, weight: Data, name: str = "weight") -> Weight:
         check_fits(self._operators, self._l, self.mesh.dim, forms.size(self.mesh.dim, self._l, self._degree))
         return Weight(
-            self.mesh, weight, name, self.shape, partial(self._proxies, self.mesh.dim), self._degree, self._quadrature
+            self.mesh,
+            weight,
+            name,
+            self.shape,
+            partial(self._proxies, self.mesh.dim),
+            self._degree,
+            self._quadrature,
+            as_weight(self._name, self._name),
         )
 
     def _product(self, weight: Weight | None = None) -> Bilinear:
@@ -201,5 +243,7 @@ class DiscreteForms:
         proxies = self._proxies(self.mesh.dim, np.arange(self.mesh.num_cells))
         coefficients = components.reshape(len(proxies), -1, proxies.shape[2]) @ proxies.mT
         field = Field(self.mesh, self.shape, self._degree, coefficients, dofs)
+        if self.mesh._lift and self._l:
+            field._hold(Lifted(field._values, self._name), dofs)
         field._origin = Origin(self._operators.family, self._operators.degree, self._name, ref(self))
         return field

@@ -13,6 +13,7 @@ from ddr.operators._bilinear import Bilinear, Term
 from ddr.polynomials import _monomials as monomials
 from ddr.spaces._data import Data, Piece, Shape, on_cells, on_facets
 from ddr.spaces._data._pieces import named, outward_normals
+from ddr.spaces._data._pulls import as_weight
 from ddr.spaces._data._weights import grams_of
 from ddr.spaces._forms import DiscreteForms
 
@@ -40,15 +41,16 @@ def product(V: DiscreteForms, W: DiscreteForms, weight: Data, where: Where) -> l
     terms = []
     for d, entities, function in (piece for piece in _pieces(V, W, weight, where) if len(piece.entities)):
         (test, rows), (trial, columns) = V._traces(d, entities), W._traces(d, entities)
+        names = [V._name, W._name]
         if function.shape != V.shape + W.shape and (function.shape or V.shape != W.shape):
             if d == V.mesh.dim:
                 raise ValueError(f"{function.name} must have the shape {V.shape + W.shape}, got {function.shape}")
             normals = outward_normals(V.mesh, entities)[:, None]
             if V._name == "Hdiv" and (W._name != "Hdiv" or function.shape):
-                rows = normals @ rows
+                rows, names[0] = normals @ rows, "L2"  # a flux by length
             else:
-                columns = normals @ columns
-        moments = function.moments(d, entities, V._degree + W._degree, V._quadrature)
+                columns, names[1] = normals @ columns, "L2"
+        moments = function.moments(d, entities, V._degree + W._degree, V._quadrature, pull=as_weight(*names))
         terms.append(Term(test, grams_of(moments, d, rows, V._degree, columns, W._degree), trial))
     return terms
 

@@ -14,6 +14,7 @@ from ddr.operators._stabilization import Invariant
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data, Piece
 from ddr.spaces._data._weights import Weight
+from ddr.spaces._limits import check_no_surface
 from ddr.spaces._space import Space
 
 _enriched: WeakKeyDictionary[Complex, Enriched] = WeakKeyDictionary()
@@ -36,6 +37,7 @@ class RotationSpace(Space):
     def __init__(self, X: Complex) -> None:
         if not isinstance(X, Complex):
             raise ValueError(f"expected a complex, such as ddr.DDR(mesh, 1); got {type(X).__name__}")
+        check_no_surface(X.mesh, "a plate's rotation")
         if X.mesh.dim != 2:
             raise ValueError("a plate needs a 2D mesh of its mid-surface, and this mesh is 3D")
         if X.Hcurl._degree != X.degree:

@@ -32,7 +32,7 @@ class Space(DiscreteForms):
     ----------
     mesh : Mesh
     shape : tuple
-        Of the values of its fields: () or (mesh.dim,).
+        Of the values of its fields: () or (mesh.dim,); on a surface, vectors have three components.
     """
 
     def interpolate(self, data: Data) -> Array:
@@ -163,7 +163,7 @@ class Space(DiscreteForms):
         normal = normal or self._name == "Hdiv"
         shape: Shape = self.shape
         if normal:
-            shape = (n,) if self._l < n - 1 and self._name != "Vector" else ()
+            shape = (self.mesh._coordinates,) if self._l < n - 1 and self._name != "Vector" else ()
         pieces = on_facets(self.mesh, data, [shape], f"the boundary load on {self._name}", facets, real=False)
         if where is not None and isinstance(data, Mapping):
             pieces = pieces.within(facets)
@@ -203,12 +203,14 @@ class Space(DiscreteForms):
         return self._evaluated(points, self._potential(self.mesh.dim))
 
     def _evaluated(self, points: Any, potential: Sparse) -> Sparse:
-        flat, n = columns(self.mesh, points)[0], self.mesh.dim
-        if not len(cells := located(self.mesh, flat)):
+        (cells, flat), n = located(self.mesh, columns(self.mesh, points)[0]), self.mesh.dim
+        if not len(cells):
             return sparse.csr_array((0, self.dim))
-        xi = self.mesh._geometry(n).coordinates(cells, flat.T[:, None])[:, 0]
-        basis = monomials.evaluate(xi.T, self._degree).T[:, None]
-        values = forms.kron(basis, self._proxies(n, cells))
+        xi, proxies = self.mesh._geometry(n).coordinates(cells, flat.T[:, None])[:, 0], self._proxies(n, cells)
+        if self.mesh._lift:
+            forward = self.mesh._on_surface[n].stretch(cells, flat[:, :, None]).forward(self._name)
+            proxies = np.moveaxis(forward[..., 0], 2, 0) @ proxies
+        values = forms.kron(monomials.evaluate(xi.T, self._degree).T[:, None], proxies)
         rows = blocks.transformed(values, cells, potential).tocsr()
         return rows[np.arange(rows.shape[0]).reshape(len(cells), -1).T.ravel()]
 

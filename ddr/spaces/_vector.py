@@ -25,6 +25,7 @@ from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data, Function, Piece
 from ddr.spaces._data._weights import Weight
 from ddr.spaces._field import Field
+from ddr.spaces._limits import check_no_surface
 from ddr.spaces._space import Space
 from ddr.spaces._values._sites import Sites
 from ddr.spaces._vector_calculus import vector_calculus
@@ -47,6 +48,8 @@ class VectorSpace(Space):
     _operators: Vectors
 
     def __init__(self, X: Complex) -> None:
+        if isinstance(X, Complex):
+            check_no_surface(X.mesh, "VectorSpace")
         self._calculus = vector_calculus(X)
         super().__init__(self._calculus.vectors, "H1", X.H1._stabilization, X.H1._quadrature)
         self._name, self.shape, self._X = "Vector", (X.mesh.dim,), X

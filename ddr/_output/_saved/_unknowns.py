@@ -109,7 +109,7 @@ class _Moments:
     def __init__(self, mesh: Mesh, means: dict[int, Array]) -> None:
         self._mesh, self._means = mesh, means
 
-    def moments(self, d: int, entities: Array, tests: int, quadrature: int | None = None) -> Array:
+    def moments(self, d: int, entities: Array, tests: int, quadrature: int | None = None, **_: Any) -> Array:
         measures = self._mesh._geometry(d).measures[entities, None, None]
         return self._means[d][entities, : monomials.count(d, tests)] * measures
 

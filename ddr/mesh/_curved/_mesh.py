@@ -56,6 +56,8 @@ class CurvedMesh(Mesh):
     def __init__(self, mesh: Mesh, function: Callable[[Array], Any], degree: int = 2) -> None:
         if not isinstance(mesh, Mesh) or not callable(function):
             raise ValueError("a curved mesh is made of a Mesh and a function of points; CurvedMesh.read reads a file")
+        if mesh.surface:
+            raise ValueError("a surface is curved by mesh.lifted(function), and not by CurvedMesh")
         if mesh._topology.shared:
             raise ValueError("curved cells live on one process: curve the whole mesh, not a part from ddr.distribute")
         degree = integer("degree", degree, 1, _MOST)
@@ -167,7 +169,7 @@ class CurvedMesh(Mesh):
         """Not for curved cells: reshape the mesh before it is curved."""
         raise ValueError("this would straighten the curved cells: reshape the mesh first, and then make it curved")
 
-    without = refined = mapped = agglomerated = extruded = _reshaped
+    without = refined = mapped = lifted = agglomerated = extruded = _reshaped
 
     def __getstate__(self) -> dict[str, Any]:
         maps = self._maps

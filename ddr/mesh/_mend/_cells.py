@@ -80,12 +80,16 @@ def without_cells(soup: Soup, gone: Array) -> Soup:
 
 def thicknesses(soup: Soup, cells: Array) -> tuple[Array, Array]:
     """The width of cells across the plane or line that fits them best, and its normal."""
-    vertices, widths, normals = soup.cell_vertices(cells), np.zeros(len(cells)), np.zeros((len(cells), soup.dim))
+    vertices, widths, normals = (
+        soup.cell_vertices(cells),
+        np.zeros(len(cells)),
+        np.zeros((len(cells), soup.points.shape[1])),
+    )
     for rows in batches(vertices.lengths, 2**18, 1):
         corners = soup.points[vertices.table(rows)]
         spokes = corners - corners[:, :1]
         spokes -= spokes.mean(axis=1, keepdims=True)
-        normals[rows] = np.linalg.svd(spokes, full_matrices=False)[2][:, -1]
+        normals[rows] = np.linalg.svd(spokes, full_matrices=False)[2][:, soup.dim - 1]
         widths[rows] = np.ptp(dot(spokes, normals[rows, None]), axis=1)
     return widths, normals
 

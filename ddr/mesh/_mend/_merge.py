@@ -29,7 +29,7 @@ def coincident(soup: Soup, used: Array, noise: float) -> Soup:
     """Give the lowest of their numbers to points that coincide, to the noise and beside the edges that they end."""
     points = soup.points
     # Close points are close along any direction; no lattice lines up with this one.
-    direction = np.array([1, np.pi / 4, np.e / 5])[: soup.dim]
+    direction = np.array([1, np.pi / 4, np.e / 5])[: points.shape[1]]
     along = (points[used] - points[used[0]]) @ (direction / np.linalg.norm(direction))
     order = np.argsort(along)
     along, order = along[order], used[order]

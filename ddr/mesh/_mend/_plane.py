@@ -25,7 +25,8 @@ def in_plane(soup: Soup, used: Array, noise: float, rounding: float) -> Soup:
     if (heights := abs(spokes @ normal)).max() > min(rounding, 1e-3 * spans.max()):
         raise MeshError(
             f"the cells form a surface that is not flat: point {np.flatnonzero(used)[heights.argmax()]} is "
-            f"{heights.max():.3g} from the best plane; give a plane mesh or a volume mesh"
+            f"{heights.max():.3g} from the best plane; for a surface in space pass surface=True, "
+            "or else give a plane mesh or a volume mesh"
         )
     # The smallest rotation that takes the normal to z.
     normal *= np.copysign(1, normal[2])

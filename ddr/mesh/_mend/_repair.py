@@ -20,6 +20,7 @@ from ddr.mesh._mend._hanging import conforming
 from ddr.mesh._mend._overlay import overlaid
 from ddr.mesh._mend._plane import in_plane
 from ddr.mesh._mend._precision import TINY, Tolerance, rounding
+from ddr.mesh._mend._sides import oriented
 from ddr.mesh._mend._skin import Skin, lone_facets
 from ddr.mesh._mend._walls import named_sides, with_sided_names, with_walls
 from ddr.mesh._mend._warped import flattened
@@ -30,25 +31,39 @@ from ddr.mesh._tiling import Tiling
 _ROUNDS = 8  # of cutting faces; each takes the part of a bent interface that can be seen from one side
 
 
-def repair(mesh: Tiling, soup: Soup, merge: bool, warped: str, tolerance: float | None, expected: str = "") -> None:
+def repair(
+    mesh: Tiling,
+    soup: Soup,
+    merge: bool,
+    warped: str,
+    tolerance: float | None,
+    expected: str = "",
+    *,
+    surface: bool = False,
+) -> None:
     """Mend a soup and connect it as `mesh`. One warning counts the repairs but `expected`; one tells the rest."""
     if warped not in ("split", "error"):
         raise unknown("value of warped", warped, ("split", "error"))
     if tolerance is not None and (not isinstance(tolerance, Real) or not 0 <= float(tolerance) < np.inf):
         raise ValueError(f"tolerance must be a distance of at least 0, got {tolerance!r}")
     soup.check()
+    if surface and soup.dim == 3:
+        raise MeshError("surface=True takes polygons, and these cells are polyhedra")
+    if surface and soup.points.shape[1] == 2:
+        soup = replace(soup, points=np.pad(soup.points, [(0, 0), (0, 1)]), precision=None)
     loops = Ragged(soup.loops.offsets, soup.loops.values.astype(np.int64, copy=False))
     soup = replace(soup, points=np.asarray(soup.points, dtype=float), loops=loops)
     used = np.bincount(loops.values, minlength=len(soup.points)) > 0
     limits = Tolerance.of(soup, soup.points[used], tolerance)
-    if soup.points.shape[1] > soup.dim:
+    if soup.is_surface and not surface:
         soup = in_plane(soup, used, limits.single, limits.printed)
     soup = soup.counting("unused points dropped", len(used) - used.sum())
-    mender = _Mender(mesh, merge, warped == "error", limits.within(np.ptp(soup.points[used], axis=0).min()))
+    thickness = np.sort(np.ptp(soup.points[used], axis=0))[-soup.dim]
+    mender = _Mender(mesh, merge, warped == "error", limits.within(thickness))
     facing = mender.run(mender.merged(with_sided_names(soup), np.flatnonzero(used)))
     if done := [f"{name} ({count})" for name, count in mesh.repairs.items() if name != expected]:
         _warn(f"the mesh was repaired: {', '.join(done)}")
-    if merge and (faults := contacts(mesh) + (gaps(mesh) if facing else [])):
+    if merge and not surface and (faults := contacts(mesh) + (gaps(mesh) if facing else [])):
         _warn(f"the mesh has {'; '.join(faults)}")
 
 
@@ -96,11 +111,11 @@ class _Mender:
     def _connected(self, soup: Soup) -> bool:
         if soup.dim == 2:
             _refuse_crossings(soup)
-        if soup.handed:
+        if soup.handed and not soup.is_surface:
             soup = soup.counting("inverted cells turned", _inverted(soup).sum())
         sides, lone = named_sides(soup), lone_facets(soup)
-        if not self.merge:
-            self._connect(conforming(soup, lone, self.tolerance.printed, None, cracks=True), sides)
+        if not self.merge or soup.is_surface:
+            self._connect(conforming(soup, lone, self.tolerance.printed, None, cracks=not self.merge), sides)
             return False
         skin = Skin(soup, lone, self.tolerance.noise)
         # Should a step that moves or adds points spoil the mesh, it is connected without them, and its cracks are told.
@@ -173,6 +188,7 @@ class _Mender:
 
     def _connect(self, soup: Soup, sides: dict[str, Array]) -> None:
         soup = with_walls(flattened(_without_stray_names(soup), refuse=self.refuse_warps), sides)
+        soup = oriented(soup) if soup.is_surface else soup
         try:
             self.mesh._connect(compact := soup.compact())
         except MeshError:
@@ -192,13 +208,22 @@ def _warn(message: str) -> None:
 def _refuse_crossings(soup: Soup) -> None:
     """A simple polygon turns once; a bow tie, from vertices in the wrong order, does not."""
     loops, starts = soup.loops, soup.loops.offsets[:-1]
-    corners = (soup.points @ [1, 1j])[loops.values]
+    corners = _in_own_planes(soup) if soup.is_surface else (soup.points @ [1, 1j])[loops.values]
     steps = corners[loops.following] - corners
     angles = np.angle(steps[loops.following] * steps.conj())
     # At the tip of a slit, round-off decides which way the loop turns.
     sure = (np.maximum.reduceat(abs(angles), starts) < np.pi - 1e-6) & np.logical_and.reduceat(steps != 0, starts)
     if (crossed := sure & (np.rint(abs(np.add.reduceat(angles, starts)) / (2 * np.pi)) != 1)).any():
         raise MeshError(f"cell {crossed.argmax()} crosses itself; list its vertices in their order round it")
+
+
+def _in_own_planes(soup: Soup) -> Array:
+    """The corners of the loops as complex numbers. A loop that is far from flat has no plane, and becomes a point."""
+    loops, starts = soup.loops, soup.loops.offsets[:-1]
+    spokes = soup.points[loops.values] - soup.points[loops.values[starts]][loops.owner]
+    spreads, axes = np.linalg.eigh(np.add.reduceat(spokes[:, :, None] * spokes[:, None], starts))
+    flat = (spreads[:, 0] < 1e-4 * spreads[:, 1]) & (spreads[:, 1] > 1e-12 * spreads[:, 2])
+    return dot(spokes, (axes[:, :, 1:] @ [1, 1j] * flat[:, None])[loops.owner])
 
 
 def _inverted(soup: Soup) -> Array:

@@ -29,9 +29,9 @@ def warps(points: Array, loops: Ragged) -> tuple[Array, Array]:
 
 
 def flattened(soup: Soup, refuse: bool = False) -> Soup:
-    """Split each warped face once, and give the triangles to both of its cells."""
+    """Split each warped face once, and give the triangles to both of its cells; on a surface they become cells."""
     suspects = np.flatnonzero(soup.loops.lengths > 3)
-    if soup.dim == 2 or not len(suspects):
+    if soup.points.shape[1] == 2 or not len(suspects):
         return soup
     _, first, face = np.unique(
         by_rows(Ragged.fingerprints, soup.loops)[suspects], return_index=True, return_inverse=True
@@ -55,7 +55,7 @@ def flattened(soup: Soup, refuse: bool = False) -> Soup:
         )
     # In a cell not much thicker than the warp, diagonals of opposite faces could pass through each other.
     bent, thin = np.flatnonzero(ratios > 1e-6), np.zeros(len(faces), dtype=bool)
-    if len(bent):
+    if len(bent) and soup.dim == 3:
         around, normals = vertices.take(cell[bent]), unit(area_vectors(soup.points, faces))[face[bent]]
         heights, starts = dot(soup.points[around.values], normals[around.owner]), around.offsets[:-1]
         thin[
@@ -65,7 +65,7 @@ def flattened(soup: Soup, refuse: bool = False) -> Soup:
         ] = True
     split = np.unique(face[ratios > _FLAT])
     soup = in_triangles(soup, faces.take(split), thin[split])
-    return soup.counting("warped faces split", len(split))
+    return (soup.with_a_cell_a_loop() if soup.dim == 2 else soup).counting("warped faces split", len(split))
 
 
 def _corner_weights(points: Array, loops: Ragged) -> Array:

@@ -13,6 +13,7 @@ def describe(mesh: Tiling) -> dict[str, Any]:
     topology, pairs = mesh._topology, mesh._topology.facet_cells
     return {
         "dim": mesh.dim,
+        **({"surface": True} if mesh.surface else {}),
         "cells": mesh.num_cells,
         **dict(zip(("vertices", "edges", "faces"), topology.counts[:-1], strict=False)),
         "boundary_facets": len(topology.exterior),
@@ -23,7 +24,7 @@ def describe(mesh: Tiling) -> dict[str, Any]:
         "bounds": np.column_stack([mesh.points.min(axis=0), mesh.points.max(axis=0)]).tolist(),
         "boundaries": {name: len(facets) for name, facets in mesh.boundaries.items()},
         "regions": {name: len(cells) for name, cells in mesh.regions.items()},
-        "quality": _quality(mesh),
+        "quality": _quality(mesh._unlifted()),
         "repairs": dict(mesh.repairs),
     }
 
@@ -33,7 +34,7 @@ def _quality(mesh: Tiling) -> dict[str, Any]:
     cells, facets = mesh._geometry(dim), mesh._geometry(dim - 1)
     edges, walls, vertices = (topology.closure(dim, d) for d in (1, dim - 1, 0))
     # A cell is convex if none of its vertices is outside one of its facets.
-    normals, owner = facets.normals[walls.values] * topology.incidence[dim].data[:, None], walls.owner
+    normals, owner = mesh._facet_normals(walls) * topology.incidence[dim].data[:, None], walls.owner
     concave = np.zeros(mesh.num_cells, dtype=bool)
     for rows in batches(vertices.lengths[owner], 2**18, 1):
         spokes = mesh.points[vertices.table(owner[rows])] - facets.anchors[walls.values[rows], None]

@@ -19,7 +19,7 @@ _ATTEMPTS = 10
 
 def refine(mesh: Tiling, marked: Array) -> Soup:
     """Children stand together, in the order of their parents."""
-    soup, parents = mesh._soup(), np.arange(mesh.num_cells)
+    soup, parents, mesh = mesh._soup(), np.arange(mesh.num_cells), mesh._unlifted()
     origins, normals = _planes(mesh, marked)
     slack = 1e-11 * mesh._geometry(mesh.dim).diameters[marked] + roundoff(mesh.points)
     # Only convex polygons are cut by a line into two.
@@ -71,10 +71,10 @@ def _concave(points: Array, loops: Ragged) -> Array:
 def _planes(mesh: Tiling, marked: Array) -> tuple[Array, Array]:
     """A point and a unit normal of each cut of each cell; zero normals fill the rows."""
     dim, topology, facets = mesh.dim, mesh._topology, mesh._geometry(mesh.dim - 1)
-    origins, normals = np.repeat(mesh.centroids[marked, None], 6, axis=1), np.zeros((len(marked), 6, dim))
+    origins, normals = np.repeat(mesh.centroids[marked, None], 6, axis=1), np.zeros((len(marked), 6, mesh._coordinates))
     # In general: through the centroid, parallel to facets that are large and far from parallel to each other.
     walls = topology.closure(dim, dim - 1).take(marked)
-    owner, directions = walls.owner, facets.normals[walls.values]
+    owner, directions = walls.owner, mesh._facet_normals(walls, marked)
     areas = directions * facets.measures[walls.values, None]
     for cut in range(dim):
         best = np.lexsort([dot(areas, areas) * _tie_breaker(directions), owner])[walls.offsets[1:] - 1]
@@ -85,7 +85,11 @@ def _planes(mesh: Tiling, marked: Array) -> tuple[Array, Array]:
         origins[rows], normals[rows] = _simplex_planes(mesh.points[corners.table(rows)])
     if dim == 2 and len(rows := np.flatnonzero(corners.lengths == 4)):
         middles = (mesh.points[corners.table(rows)] + np.roll(mesh.points[corners.table(rows)], 1, axis=1)) / 2
-        origins[rows, :2], normals[rows, :2] = middles[:, :2], (middles[:, 2:] - middles[:, :2])[..., ::-1] * [1, -1]
+        lines = middles[:, 2:] - middles[:, :2]
+        origins[rows, :2] = middles[:, :2]
+        normals[rows, :2] = (
+            np.cross(lines, mesh.normals[marked[rows], None]) if mesh.surface else lines[..., ::-1] * [1, -1]
+        )
     return origins, unit(normals)
 
 
@@ -96,7 +100,10 @@ def _tie_breaker(directions: Array) -> Array:
 
 def _other_planes(mesh: Tiling, cells: Array, attempt: int) -> tuple[Array, Array]:
     """For cells that no cut has parted: random planes, ever nearer to an extreme vertex, where the cell is convex."""
-    normals, centroids = unit(np.random.default_rng(attempt).normal(size=(6, mesh.dim))), mesh.centroids[cells, None]
+    normals, centroids = (
+        unit(np.random.default_rng(attempt).normal(size=(6, mesh._coordinates))),
+        mesh.centroids[cells, None],
+    )
     normals[mesh.dim :] = 0
     vertices = mesh._topology.closure(mesh.dim, 0).take(cells)
     reach = np.maximum.reduceat(
@@ -122,7 +129,7 @@ def _corners(mesh: Tiling, marked: Array) -> Ragged:
 
 def _simplex_planes(corners: Array) -> tuple[Array, Array]:
     """Where a barycentric coordinate is 1/2, then two cuts along the shortest diagonal of the octahedron left in 3D."""
-    dim = corners.shape[2]
+    dim = corners.shape[1] - 1
     if dim == 3:
         orders = np.array([[0, 1, 2, 3], [0, 2, 3, 1], [0, 3, 1, 2]])
         diagonals = np.array([1, -1, -1, 1]) @ corners[:, orders]
@@ -130,7 +137,7 @@ def _simplex_planes(corners: Array) -> tuple[Array, Array]:
             np.arange(len(corners))[:, None],
             orders[(dot(diagonals, diagonals) * _tie_breaker(unit(diagonals))).argmin(axis=1)],
         ]
-    gradients = np.linalg.inv(corners[:, 1:] - corners[:, :1]).mT
+    gradients = (np.linalg.inv if dim == corners.shape[2] else np.linalg.pinv)(corners[:, 1:] - corners[:, :1]).mT
     gradients = np.concatenate([-gradients.sum(axis=1, keepdims=True), gradients], axis=1)
     sums = np.eye(6, dim + 1)
     if dim == 3:

@@ -46,7 +46,10 @@ def _polygon_types(soup: Soup) -> Array:
     if len(quads := np.flatnonzero(soup.loops.lengths == 4)):
         corners = soup.points[soup.loops.table(quads)]
         steps = unit(np.roll(corners, -1, axis=1) - corners)
-        turns = dot(steps[..., ::-1] * [-1, 1], np.roll(steps, -1, axis=1))
+        if soup.is_surface:
+            normals = unit(np.cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1]))
+        lefts = np.cross(normals[:, None], steps) if soup.is_surface else steps[..., ::-1] * [-1, 1]
+        turns = dot(lefts, np.roll(steps, -1, axis=1))
         types[quads[turns.min(axis=1) > _STRAIGHT]] = QUAD
     return types
 

@@ -15,7 +15,7 @@ from ddr.schemes._components import Components
 from ddr.schemes._conditions import Given, check_harmonic_part, split_boundary
 from ddr.schemes._supports import beside_mirrors, mirrors
 from ddr.spaces._data import Data, Piece, check_disjoint, covered
-from ddr.spaces._data._pieces import outward_normals
+from ddr.spaces._data._pieces import fluxes as piece_fluxes
 
 
 class Openings:
@@ -62,11 +62,10 @@ class Openings:
 
 def facet_fluxes(mesh: Mesh, pieces: Sequence[Piece], quadrature: int | None = None) -> Array:
     """The outward flux through each facet, of velocities or of normal velocities."""
-    fluxes = np.zeros(len(mesh.facets))
-    for d, facets, function in pieces:
-        integrals = function.moments(d, facets, 0, quadrature)[:, 0]
-        fluxes[facets] = (integrals * outward_normals(mesh, facets) if function.shape else integrals).sum(axis=1)
-    return fluxes
+    found = np.zeros(len(mesh.facets))
+    for piece in pieces:
+        found[piece.entities] = piece_fluxes(mesh, piece, quadrature)
+    return found
 
 
 def balanced_fluxes(

@@ -17,6 +17,7 @@ from ddr.operators import _calculus as calculus
 from ddr.operators._integrals._nodes import Nodes, integrate
 from ddr.operators._integrals._settling import TOLERANCE, settled
 from ddr.polynomials import _monomials as monomials
+from ddr.spaces._data._pulls import Pull, as_it_is, by_measure
 from ddr.spaces._data._symbolic import compiled
 from ddr.spaces._values._computed import Computed
 from ddr.spaces._values._polynomial import Polynomial
@@ -37,13 +38,15 @@ Data: TypeAlias = Any
 _KINDS = ("a {1}number", "a vector of {0} {1}numbers", "a {0} x {0} tensor")
 
 
-def located(mesh: Mesh, points: Array) -> Array:
-    """The cell of each point (dim, n) of the domain."""
+def located(mesh: Mesh, points: Array) -> tuple[Array, Array]:
+    """The cell of each point (dim, n) of the domain, and the points as the cells know them."""
     if not np.isfinite(points).all():
         raise ValueError(f"point {np.isfinite(points).all(axis=0).argmin()} is not finite")
-    if ((cells := mesh._locate(points)) < 0).any():
-        raise ValueError(f"point {cells.argmin()}, {tuple(points[:, cells.argmin()].tolist())}, is outside the mesh")
-    return cells
+    cells, places = mesh._sited(points)
+    if (cells < 0).any():
+        where = "not on the surface" if mesh.surface else "outside the mesh"
+        raise ValueError(f"point {cells.argmin()}, {tuple(points[:, cells.argmin()].tolist())}, is {where}")
+    return cells, places
 
 
 def values_of(value: Data, name: str) -> Values | None:
@@ -74,7 +77,7 @@ def _takes_time(function: Callable[..., Any]) -> bool:
 
 
 class Function:
-    """One datum on a mesh, as a checked function of points.
+    """One datum on a mesh, as a checked function of points. Those of a surface are given on its base.
 
     Parameters
     ----------
@@ -114,7 +117,7 @@ class Function:
                 self.shape = shape
                 break
         else:
-            wanted = " or ".join(_KINDS[len(shape)].format(mesh.dim, "real " * real) for shape in shapes)
+            wanted = " or ".join(_KINDS[len(shape)].format(mesh._coordinates, "real " * real) for shape in shapes)
             raise ValueError(f"{name} must be {wanted} at each point, got {described(sample, bool(self._function))}")
         self._allowed(found)
         if self._function is None:
@@ -124,7 +127,7 @@ class Function:
             if mixes_points(lambda some: self._tried(places[some].T), count, self.shape):
                 raise ValueError(
                     f"{name} changes with the number of points that it is given; "
-                    f"p has shape ({mesh.dim}, n), so sums, norms, any and all need axis=0"
+                    f"p has shape ({mesh._coordinates}, n), so sums, norms, any and all need axis=0"
                 )
 
     def _allowed(self, values: Array) -> Array:
@@ -136,7 +139,7 @@ class Function:
         assert self._function is not None
         try:
             with np.errstate(all="ignore"):
-                return self._function(points.copy())
+                return self._function(self.mesh._lifted(points.copy()))
         except Exception as error:
             error.add_note(
                 f"This was {self.name}, which must take many points at once: p has shape ({len(points)}, n)."
@@ -145,12 +148,12 @@ class Function:
 
     def _callable(self, value: Data, time: float | None) -> Callable[[Array], Any] | None:
         if (values := self.values) is not None:
-            return lambda points: values.evaluate(located(values.mesh, points), points)
+            return lambda points: values.evaluate(*located(values.mesh, points))
         nesting, leaves = leaves_of(value)
         if nesting is not None and any(map(symbolic, leaves)):
             if not all(symbolic(leaf) or isinstance(leaf, (int, float, complex, np.number)) for leaf in leaves):
                 raise ValueError(f"{self.name} mixes SymPy expressions with other things than numbers")
-            function, timed = compiled(tuple(leaves), self.mesh.dim, self.name)
+            function, timed = compiled(tuple(leaves), self.mesh._coordinates, self.name)
 
             def evaluate(points: Array, t: float | None = None) -> Any:
                 return nested(function(*points, t), nesting)
@@ -171,7 +174,7 @@ class Function:
         if self._function is None:
             return np.repeat(np.asarray(self.constant)[:, None], points.shape[1], axis=1)
         with np.errstate(all="ignore"):
-            values = shaped(self._function(points), self.shape, points.shape[1])
+            values = shaped(self._function(self.mesh._lifted(points)), self.shape, points.shape[1])
         if values is None:
             raise ValueError(f"{self.name} must give one value for each of the points that it is given")
         return self._allowed(values).reshape(-1, points.shape[1])
@@ -180,7 +183,9 @@ class Function:
         """Values at points (dim, ...), with shape (components, ...)."""
         flat = points.reshape(len(points), -1)
         values = (
-            finite(self._unchecked(flat), self.name, lambda: flat) if flat.size else np.zeros((prod(self.shape), 0))
+            finite(self._unchecked(flat), self.name, lambda: self.mesh._lifted(flat))
+            if flat.size
+            else np.zeros((prod(self.shape), 0))
         )
         return values.reshape(len(values), *points.shape[1:])
 
@@ -196,28 +201,51 @@ class Function:
         return np.moveaxis(self.at(Sites(frame.cells, frame)), 0, -1)
 
     @stage("data")
-    def moments(self, d: int, entities: Array, tests: int, quadrature: int | None = None) -> Array:
-        """∫ ξ^α f on d-dimensional entities for |α| <= tests, with shape (entities, monomials, components)."""
-        geometry, local = self.mesh._geometry(d), self.local
+    def moments(
+        self,
+        d: int,
+        entities: Array,
+        tests: int,
+        quadrature: int | None = None,
+        *,
+        pull: Pull = by_measure,
+        seen_from: Array | None = None,
+    ) -> Array:
+        """∫ ξ^α f on d-dimensional entities for |α| <= tests, with shape (entities, monomials, components).
+
+        On a lifted surface they are integrals over the base, of what `pull` makes of f. `seen_from` has the cell from
+        which each d-dimensional entity of the mesh is seen.
+        """
+        mesh, geometry, local = self.mesh, self.mesh._geometry(d), self.local
         if not len(entities):
             return np.zeros((0, monomials.count(d, tests), prod(self.shape)))
-        if self.constant is not None:
+        lifted = (
+            mesh._lift is not None
+            and d > 0
+            and not (pull is as_it_is and (self.constant is not None or isinstance(local, Polynomial)))
+        )
+        if self.constant is not None and not lifted:
             return calculus.moments(geometry, tests)[entities, :, None] * self.constant
-        if isinstance(local, Polynomial) and d == self.mesh.dim and local.mesh._topology is self.mesh._topology:
+        if isinstance(local, Polynomial) and d == mesh.dim and local.mesh._topology is mesh._topology and not lifted:
             return self._allowed(local.moments(entities, tests))
 
         def at(nodes: Nodes) -> Array:
-            return self.at(Sites.of_nodes(self.mesh, nodes)) if local else self(nodes.points)
+            if not local and not lifted:
+                return self(nodes.points)
+            sites = Sites.of_nodes(mesh, nodes) if seen_from is None else Sites(seen_from[nodes.owners], nodes)
+            values = self.at(sites)
+            return (
+                pull(mesh._on_surface[d].stretch(nodes.owners, nodes.points, sites.cells), values) if lifted else values
+            )
 
-        if quadrature is None and local and local.degree is not None and not local.maps:
+        if quadrature is None and local and local.degree is not None and not local.maps and not lifted:
             quadrature = local.degree + tests
         if quadrature is not None:
             return integrate(geometry, entities, at, tests, quadrature)
-        peaks = partial(self.peaks, d, entities) if self.values is None else None
-        found = settled(
-            geometry, entities, at, tests, 2 * tests + 2, TOLERANCE, peaks=peaks, noise=self.noise(d, entities)
-        )
-        return found.told(self.name, geometry.centroids[entities])
+        peaks = partial(self.peaks, d, entities) if self.values is None and self.constant is None else None
+        tolerance, noise = max(TOLERANCE, mesh._noise), self.noise(d, entities)
+        found = settled(geometry, entities, at, tests, 2 * tests + 2, tolerance, peaks=peaks, noise=noise)
+        return found.told(self.name, mesh._lifted(geometry.centroids[entities].T).T)
 
     def noise(self, d: int, entities: Array) -> float:
         """A bound on the round-off in the values, which is all there is of a formula that cancels to zero.
@@ -227,7 +255,7 @@ class Function:
         if self.values is not None or self.constant is not None:
             return 0.0
         simplices, weights = self.mesh._geometry(d).simplices, np.sqrt([[2, 3, 5, 7], [11, 3, 2, 5]])[:, : d + 1]
-        corners = self.mesh.points[
+        corners = self.mesh._base[
             simplices.values[simplices.offsets[np.resize(entities[:: 1 + len(entities) // 64], 64)]]
         ]
         start, end = np.einsum("wv,evi->wie", weights / weights.sum(axis=1, keepdims=True), corners)
@@ -242,7 +270,7 @@ class Function:
         np.maximum.at(around, corners.values, np.repeat(sizes, corners.lengths))
         vertices = np.flatnonzero(around >= 0)
         try:
-            values = self._unchecked(np.vstack([mesh.points[vertices], mesh._geometry(d).centroids[entities]]).T.copy())
+            values = self._unchecked(np.vstack([mesh._base[vertices], mesh._geometry(d).centroids[entities]]).T.copy())
         except Exception:  # no rule needs it there
             return np.zeros(len(entities), dtype=bool)
         values = np.nan_to_num(abs(values), posinf=0).max(axis=0)

@@ -43,7 +43,7 @@ class _Given(Values):
 
 def given(mesh: Mesh, data: Data, name: str, shape: Shape | None = None) -> Values:
     """Data on cells, of the given shape or of any. What is constant in each cell becomes a polynomial."""
-    shapes = [(), (mesh.dim,), (mesh.dim,) * 2] if shape is None else [shape]
+    shapes = [(mesh._coordinates,) * rank for rank in range(3)] if shape is None else [shape]
     pieces = on_cells(mesh, data, shapes, name, real=False)
     functions = [piece.function for piece in pieces]
     found = {function.shape for function in functions if not function.is_zero} or {

@@ -9,6 +9,7 @@ from ddr._support.arrays import Array
 from ddr._support.errors import number_array, unknown
 from ddr.mesh import Mesh
 from ddr.spaces._data._function import Data, Function
+from ddr.spaces._data._pulls import as_unknowns
 from ddr.spaces._values._polynomial import Polynomial
 from ddr.spaces._values._shapes import Shape
 
@@ -34,7 +35,7 @@ def _places(mesh: Mesh, d: int, entities: Array, most: int) -> Array:
     """A point inside each of some entities: the first, then others at random. None is on a plane of symmetry."""
     others = np.random.default_rng(0).choice(entities[1:], min(most, len(entities) or 1) - 1, replace=False)
     simplices, weights = mesh._geometry(d).simplices, np.sqrt([2, 3, 5, 7][: d + 1])
-    return weights / weights.sum() @ mesh.points[simplices.values[simplices.offsets[np.r_[entities[:1], others]]]]
+    return weights / weights.sum() @ mesh._base[simplices.values[simplices.offsets[np.r_[entities[:1], others]]]]
 
 
 def _pieces(
@@ -57,7 +58,7 @@ def check_disjoint(mesh: Mesh, pieces: Sequence[Piece]) -> None:
         for other in pieces[:i]:
             if one.d == other.d and len(common := np.intersect1d(one.entities, other.entities)):
                 kind = "two values in cell" if one.d == mesh.dim else "two conditions on facet"
-                centre = ", ".join(f"{x:.4g}" for x in mesh._geometry(one.d).centroids[common[0]])
+                centre = ", ".join(f"{x:.4g}" for x in mesh._seen(one.d).centroids[common[0]])
                 raise ValueError(f"{kind} {common[0]}, at ({centre}): {other.function.name} and {one.function.name}")
 
 
@@ -132,7 +133,7 @@ def covered(pieces: Sequence[Piece]) -> Array:
 
 def means(mesh: Mesh, d: int, pieces: Sequence[Piece], components: int) -> Array:
     """The mean of real data on each d-dimensional entity, with shape (entities, components), or else zero."""
-    measures = mesh._geometry(d).measures
+    measures = mesh._seen(d).measures
     found = np.zeros((len(measures), components))
     for _, entities, function in pieces:
         found[entities] = function.moments(d, entities, 0)[:, 0] / measures[entities, None]
@@ -140,7 +141,16 @@ def means(mesh: Mesh, d: int, pieces: Sequence[Piece], components: int) -> Array
 
 
 def outward_normals(mesh: Mesh, facets: Array) -> Array:
-    """Unit normals with shape (facets, dim)."""
+    """Unit normals with shape (facets, dim); of a surface, those of its base."""
     if (inside := mesh.facets.cells[facets, 1] >= 0).any():
         raise ValueError(f"facet {facets[inside.argmax()]} lies between two cells, so it has no outward normal")
-    return mesh.facets.normals[facets]
+    return mesh._unlifted().facets.normals[facets]
+
+
+def fluxes(mesh: Mesh, piece: Piece, quadrature: int | None = None) -> Array:
+    """The outward flux through each facet of a piece, of a vector or of its normal component."""
+    d, facets, function = piece
+    if not function.shape:
+        return function.moments(d, facets, 0, quadrature)[:, 0, 0]
+    integrals = function.moments(d, facets, 0, quadrature, pull=as_unknowns("Hdiv"))[:, 0]
+    return (integrals * outward_normals(mesh, facets)).sum(axis=1)

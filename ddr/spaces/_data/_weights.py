@@ -12,6 +12,7 @@ from ddr.polynomials import _forms as forms
 from ddr.polynomials import _monomials as monomials
 from ddr.spaces._data._function import Data
 from ddr.spaces._data._pieces import Pieces, covered, on_cells
+from ddr.spaces._data._pulls import Pull, by_measure
 from ddr.spaces._values._shapes import Shape
 from ddr.spaces._values._sites import Sites
 
@@ -42,6 +43,7 @@ class Weight:
     """∫_T (weight u) · v on each cell's polynomials, and what the stabilisation takes of the weight.
 
     `proxies(cells)` takes the components of a form to the values, of this `shape`, that the weight acts on.
+    `pull` takes the weight of a lifted surface to its base.
 
     Attributes
     ----------
@@ -61,22 +63,30 @@ class Weight:
         proxies: Callable[[Array], Array],
         degree: int,
         quadrature: int | None,
+        pull: Pull = by_measure,
     ) -> None:
         pieces = everywhere(mesh, weight, [(), shape * 2] if shape else [()], name, real=False)
         self._mesh, self._proxies, self._degree, first = mesh, proxies, degree, pieces[0].function
-        self.uniform = None if len(pieces) > 1 or first.constant is None or first.shape else first.constant[0].item()
-        functions = [piece.function for piece in pieces]
-        self.is_scalar = not any(f.shape for f in functions)
-        self.is_constant_by_cell = all(f.constant is not None or (f.local and f.local.degree == 0) for f in functions)
-        top = 0 if self.is_constant_by_cell else 2 * degree
-        self._parts = [(cells, f.moments(mesh.dim, cells, top, quadrature)) for _, cells, f in pieces if len(cells)]
+        functions, flat = [piece.function for piece in pieces], mesh._lift is None
+        self.is_scalar = not any(f.shape for f in functions) and (flat or not shape)
+        plain = len(pieces) == 1 and not first.shape
+        self.uniform = first.constant[0].item() if plain and first.constant is not None else None
+        self.is_constant_by_cell = flat and all(
+            f.constant is not None or (f.local and f.local.degree == 0) for f in functions
+        )
+        top, self._measures = 0 if self.is_constant_by_cell else 2 * degree, mesh._geometry(mesh.dim).measures
+        self._parts = [
+            (cells, _tangential(mesh, cells, f.moments(mesh.dim, cells, top, quadrature, pull=pull)))
+            for _, cells, f in pieces
+            if len(cells)
+        ]
         self.dtype = np.result_type(*(moments for _, moments in self._parts))
         self.means, self.present = np.empty(mesh.num_cells, self.dtype), np.empty(mesh.num_cells, bool)
         self.is_positive = self.dtype.kind != "c"
         for cells, moments in self._parts:
             size, largest = isqrt(moments.shape[2]), abs(moments).max(axis=(1, 2))
             tensors = moments.reshape(len(cells), -1, size, size)
-            self.means[cells] = np.trace(tensors[:, 0], axis1=1, axis2=2) / size / mesh.cell_measures[cells]
+            self.means[cells] = np.trace(tensors[:, 0], axis1=1, axis2=2) / size / self._measures[cells]
             self.present[cells] = largest > 0
             self.is_positive &= size == 1 or bool(
                 (abs(tensors - tensors.mT).max(axis=(1, 2, 3)) <= 1e-12 * largest).all()
@@ -97,20 +107,30 @@ class Weight:
         mesh, degree, parts = self._mesh, self._degree if degree is None else degree, []
         for cells, moments in self._parts:
             if self.is_constant_by_cell:
-                powers = calculus.moments(mesh._geometry(mesh.dim), 2 * degree)[cells] / mesh.cell_measures[cells, None]
+                powers = calculus.moments(mesh._geometry(mesh.dim), 2 * degree)[cells] / self._measures[cells, None]
                 moments = powers[:, :, None] * moments
             frames = self._proxies(cells)
+            if mesh.surface and moments.shape[2] > 1:
+                frames = mesh._geometry(2).tangents[cells].mT @ frames
             grams = grams_of(moments, mesh.dim, frames, degree, frames, degree)
             metrics = grams[:, : frames.shape[2], : frames.shape[2]]
             if moments.shape[2] > 1:
                 tensors = moments[:, 0].reshape(-1, mesh.dim, mesh.dim)
-                metrics = frames.mT @ _definite(tensors, self.means[cells] * mesh.cell_measures[cells]) @ frames
+                metrics = frames.mT @ _definite(tensors, self.means[cells] * self._measures[cells]) @ frames
             parts.append((grams, metrics))
         if len(parts) == 1:
             return parts[0]
         order = np.argsort(np.concatenate([cells for cells, _ in self._parts]))
         grams, metrics = (np.concatenate(arrays)[order] for arrays in zip(*parts, strict=True))
         return grams, metrics
+
+
+def _tangential(mesh: Mesh, cells: Array, moments: Array) -> Array:
+    """Of the moments of a tensor on a surface, the components along each cell's tangents; any others as they are."""
+    if not mesh.surface or moments.shape[2] == 1:
+        return moments
+    tangents = mesh._geometry(2).tangents[cells, None]
+    return (tangents.mT @ moments.reshape(len(cells), -1, 3, 3) @ tangents).reshape(len(cells), -1, 4)
 
 
 def _definite(tensors: Array, means: Array) -> Array:
@@ -123,20 +143,25 @@ def _definite(tensors: Array, means: Array) -> Array:
 
 def check_definite(mesh: Mesh, weight: Data, name: str) -> None:
     """Refuse a weight that is not symmetric positive definite at the centroid and beside each vertex of every cell."""
-    for _, cells, function in on_cells(mesh, weight, [(), (mesh.dim, mesh.dim)], name):
-        owners, points = cells[:1], mesh.centroids[cells[:1]]
+    n, geometry = mesh._coordinates, mesh._geometry(mesh.dim)
+    for _, cells, function in on_cells(mesh, weight, [(), (n, n)], name):
+        owners = cells if mesh.surface else cells[:1]
+        points = geometry.centroids[owners]
         if function.constant is None:
             corners = mesh._topology.closure(mesh.dim, 0).take(cells)
             owners = np.concatenate([cells, cells[corners.owner]])
-            points = mesh.centroids[owners]
-            points[len(cells) :] += 0.999 * (mesh.points[corners.values] - points[len(cells) :])
+            points = geometry.centroids[owners]
+            points[len(cells) :] += 0.999 * (geometry.points[corners.values] - points[len(cells) :])
         values = function.at(Sites(owners, points.T[:, :, None])) if len(owners) else np.zeros(0)
-        size = mesh.dim if function.shape else 1
+        size = n if function.shape else 1
         tensors = values.reshape(size, size, len(owners)).T
+        if mesh.surface and function.shape:
+            along = mesh._on_surface[2].stretch(owners, points.T[:, :, None]).jacobians[..., 0].transpose(2, 0, 1)
+            tensors = along.mT @ tensors @ along
         for bad, fault in (
             (np.linalg.eigvalsh(tensors + tensors.mT)[:, 0] <= 0, "positive"),
             (abs(tensors - tensors.mT).max(axis=(1, 2)) > 1e-8 * abs(tensors).max(axis=(1, 2)), "symmetric"),
         ):
             if bad.any():
-                point = ", ".join(f"{x:.4g}" for x in points[bad.argmax()])
+                point = ", ".join(f"{x:.4g}" for x in mesh._lifted(points[bad.argmax()]))
                 raise ValueError(f"{name} must be {fault}, and is not in cell {owners[bad.argmax()]}, at ({point})")

@@ -34,7 +34,7 @@ class Computed(Values):
         if any(one.degree is None for one in operands):
             self.degree = None
         elif degree is None:
-            self.degree, self.margin = (2 * self._base + 2, 6) if self._base or self.maps else (0, 0)
+            self.degree, self.margin = (2 * self._base + 2, 6) if self._base or self.maps or self.margin else (0, 0)
         self.shape = self._tried() if shape is None else shape
 
     def _tried(self) -> Shape:
@@ -51,7 +51,7 @@ class Computed(Values):
                 error.add_note(f"This was {self._name}, given {len(some)} points at once, on the last axis: {shapes}.")
                 raise
 
-        points = self.mesh.centroids[cells].T
+        points = self.mesh._geometry(self.mesh.dim).centroids[cells].T
         outer, leaves = leaves_of(sample := at(np.arange(TRIAL) % len(cells)))
         inner = max((np.shape(leaf) for leaf in leaves), key=len, default=())
         shape = (*(outer or ()), *(inner[:-1] if inner[-1:] == (TRIAL,) else inner))
@@ -69,5 +69,5 @@ class Computed(Values):
             found = self._function(*(values.reshape(*values.shape[:-2], -1) for values in given))
         if (values := shaped(found, self.shape, rows * count)) is None:
             raise ValueError(f"{self._name} must give one value for each of the points that it is given")
-        finite(values, self._name, lambda: sites.points.reshape(self.mesh.dim, -1))
+        finite(values, self._name, lambda: self.mesh._lifted(sites.points.reshape(len(sites.points), -1)))
         return values.reshape(*self.shape, rows, count)

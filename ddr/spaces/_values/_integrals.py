@@ -29,7 +29,7 @@ def in_cells(maps: Maps, cells: Array, degree: int) -> tuple[Frame, Array]:
 
 def _rule(values: Values, power: int = 1) -> int | None:
     bend = values.mesh.dim * (values.maps.degree - values.maps.affine) if values.maps else 0
-    return None if values.degree is None else power * values.degree + values.margin + bend
+    return None if values.degree is None or values.mesh._lift else power * values.degree + values.margin + bend
 
 
 def _flat(values: Array) -> Array:
@@ -40,13 +40,14 @@ def cell_integrals(
     values: Values, cells: Array, quadrature: int | None = None, least: int = 4, tolerance: float = _settling.TOLERANCE
 ) -> Array:
     """With shape (cells, components). Rough values get rules from the degree `least` up, until they settle."""
-    if isinstance(values, Polynomial):
+    if isinstance(values, Polynomial) and not values.mesh._lift:
         return values.moments(cells, 0)[:, 0]
     mesh, maps, quadrature = values.mesh, values.maps, _rule(values) if quadrature is None else quadrature
     geometry, found = mesh._geometry(mesh.dim), np.zeros(0)
 
     def at(nodes: Nodes) -> Array:
-        return _flat(values.at(Sites(nodes.owners, nodes)))
+        found = _flat(values.at(Sites(nodes.owners, nodes)))
+        return found * mesh._on_surface[2].stretch(nodes.owners, nodes.points).densities if mesh._lift else found
 
     def mapped(run: Array, degree: int) -> Array:
         assert maps is not None
@@ -54,6 +55,7 @@ def cell_integrals(
         return np.einsum("cq,icq->ci", weights, _flat(values.at(Sites(frame.cells, frame))))
 
     if not maps and quadrature is None:  # all processes take part, with or without cells
+        tolerance = max(tolerance, mesh._topology.part.ranks.max(mesh._noise)) if mesh._lift else tolerance
         found = _settling.settled(geometry, cells, at, 0, least, tolerance, ranks=mesh._topology.part.ranks).integrals
     elif len(cells) and maps:
         found = _piola.settled(maps, cells, mapped, least, tolerance, quadrature).integrals
@@ -73,7 +75,10 @@ def facet_integrals(values: Values, facets: Array, integrand: OnFacets, power: i
             cells = sides[nodes.owners]
             one = values.at(Sites(cells[:, 0], nodes))
             other = values.at(Sites(np.where(cells[:, 1] < 0, cells[:, 0], cells[:, 1]), nodes)) if inside else one
-            return _flat(integrand(one, other, mesh.facets.normals[nodes.owners].T[:, :, None]))
+            if not mesh._lift:
+                return _flat(integrand(one, other, mesh.facets.normals[nodes.owners].T[:, :, None]))
+            stretch, signs = mesh._on_surface[1].stretch(nodes.owners, nodes.points), mesh._on_surface[1].sides
+            return _flat(integrand(one, other, signs[nodes.owners, None] * stretch.conormals)) * stretch.densities
 
         return integrate(mesh._geometry(mesh.dim - 1), facets, at, 0, degree)[:, 0]
 

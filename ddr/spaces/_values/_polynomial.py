@@ -49,7 +49,9 @@ class Polynomial(Values):
         partials = monomials.partials(dim, degree)[:, :, : self.coefficients.shape[1]]
         along_xi = np.einsum("jam,emc->eacj", partials, self.coefficients, optimize=True)
         values = along_xi @ self.mesh._geometry(dim).coaxes[:, None]
-        return Polynomial(self.mesh, (*self.shape, dim), degree - 1, values.reshape(*values.shape[:2], -1))
+        return Polynomial(
+            self.mesh, (*self.shape, self.mesh._coordinates), degree - 1, values.reshape(*values.shape[:2], -1)
+        )
 
     def _spread(self, degree: int) -> Array:
         """The coefficients up to a degree, laid out as values are: `shape` + (cell, monomial)."""

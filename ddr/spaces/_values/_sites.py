@@ -72,7 +72,7 @@ class _Differences(Values):
     """The gradient by central differences of fourth order, along the axes of each cell."""
 
     def __init__(self, values: Values) -> None:
-        self.mesh, self.shape, self._values = values.mesh, (*values.shape, values.mesh.dim), values
+        self.mesh, self.shape, self._values = values.mesh, (*values.shape, values.mesh._coordinates), values
         self.degree, self.margin, self.maps = values.degree, values.margin, values.maps
 
     def at(self, sites: Sites) -> Array:

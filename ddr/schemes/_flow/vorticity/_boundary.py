@@ -24,7 +24,7 @@ class _WithNormal(Function):
     def __init__(self, function: Function, combine: Callable[[Array, Array], Array]) -> None:
         self.mesh, self.constant, self._inner, self._combine = function.mesh, None, function, combine
 
-    def moments(self, d: int, entities: Array, tests: int, quadrature: int | None = None) -> Array:
+    def moments(self, d: int, entities: Array, tests: int, quadrature: int | None = None, **_: object) -> Array:
         moments = self._inner.moments(d, entities, tests, quadrature)
         return self._combine(moments, outward_normals(self.mesh, entities)[:, None])
 

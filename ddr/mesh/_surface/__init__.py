@@ -1,0 +1,1 @@
+"""Polygons in space, and the maps that lift them onto curved surfaces."""
