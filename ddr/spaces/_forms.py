@@ -27,7 +27,7 @@ from ddr.polynomials import _forms as forms
 from ddr.polynomials import _monomials as monomials
 from ddr.spaces._data import Data, Piece, Shape
 from ddr.spaces._data._function import Function
-from ddr.spaces._data._pieces import outward_normals
+from ddr.spaces._data._pieces import along_boundary, outward_normals
 from ddr.spaces._data._pulls import as_load, as_unknowns, as_weight
 from ddr.spaces._data._weights import Weight
 from ddr.spaces._field import Field
@@ -165,9 +165,10 @@ class DiscreteForms:
             meets = normal and bool(function.shape or self.shape)
             pull = as_unknowns("Hdiv" if function.shape else "H1") if meets else as_load(self._name)
             moments = function.moments(d, entities, self._degree, self._quadrature, pull=pull)
-            if meets and self.mesh.surface and self._name == "Hcurl":  # a scalar along the surface's normal
-                moments = moments * self.mesh._geometry(2).normals[_beside(self.mesh, 0)[entities], None]
-            if meets:
+            if meets and self._name == "Hcurl" and self.mesh.dim == 2:  # g × n for a scalar g across the cells
+                outward_normals(self.mesh, entities)  # refuses edges inside the domain
+                moments = moments * along_boundary(self.mesh, entities)[:, None]
+            elif meets:
                 moments = self._with_normal(moments, outward_normals(self.mesh, entities)[:, None])
             potential, proxies = self._traces(d, entities)
             total = total + (moments @ proxies).ravel() @ potential
@@ -178,7 +179,7 @@ class DiscreteForms:
             return (values * normals).sum(axis=2, keepdims=True)
         if self._name == "Hdiv":
             return values * normals
-        return np.cross(values, normals) if self.mesh._coordinates == 3 else values * normals[..., ::-1] * [-1, 1]
+        return np.cross(values, normals)
 
     def _weight(self, weight: Data, name: str = "weight") -> Weight:
         check_fits(self._operators, self._l, self.mesh.dim, forms.size(self.mesh.dim, self._l, self._degree))

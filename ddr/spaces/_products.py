@@ -8,10 +8,10 @@ from ddr._support.arrays import Array, Sparse
 from ddr.mesh._facets import Where
 from ddr.mesh._whole import same_cells
 from ddr.operators import _blocks as blocks
-from ddr.operators import _calculus as calculus
 from ddr.operators._bilinear import Bilinear, Term
+from ddr.polynomials import _forms as forms
 from ddr.polynomials import _monomials as monomials
-from ddr.spaces._data import Data, Piece, Shape, on_cells, on_facets
+from ddr.spaces._data import Data, Function, Piece, Shape, on_cells, on_facets
 from ddr.spaces._data._pieces import named, outward_normals
 from ddr.spaces._data._pulls import as_weight
 from ddr.spaces._data._weights import grams_of
@@ -55,15 +55,28 @@ def product(V: DiscreteForms, W: DiscreteForms, weight: Data, where: Where) -> l
     return terms
 
 
+def _within_cells(V: DiscreteForms) -> Sparse:
+    if not V.mesh.surface:
+        return V._coefficients()
+    cells, count = np.arange(V.mesh.num_cells), monomials.count(2, V._degree)
+    along = forms.kron(np.broadcast_to(np.eye(count), (len(cells), count, count)), V.mesh._geometry(2).tangents.mT)
+    return blocks.transformed(along, cells, V._coefficients())
+
+
 class Triple:
-    """Σ_T ∫_T table[i, j, k] (P v)_i (P w)_j (P u)_k, for u and v in one space and w in another, or its derivative."""
+    """Σ_T ∫_T table[i, j, k] (P v)_i (P w)_j (P u)_k, for u and v in one space and w in another, or its derivative.
+
+    On a surface the components are those along each cell's tangents, and the table must be that of w (u × v).
+    """
 
     def __init__(self, V: DiscreteForms, W: DiscreteForms, table: Array, derivative: Sparse | None = None) -> None:
         dim, p, q = V.mesh.dim, V._degree, W._degree
-        self._u, self._table = V._coefficients(), table
+        self._u, self._table = _within_cells(V), table
         self._w = W._coefficients() if derivative is None else blocks.composed(W._coefficients(), derivative)
-        triples = monomials.products(dim, 2 * p, q)[monomials.products(dim, p, p)]
-        self._moments = calculus.moments(V.mesh._geometry(dim), 2 * p + q)[:, triples]
+        one, cells = Function(V.mesh, 1.0, [()], "1", V.mesh._base[:1]), np.arange(V.mesh.num_cells)
+        # A map divides u × v by ρ, which the area makes up for.
+        moments = one.moments(dim, cells, 2 * p + q, pull=lambda stretch, _: stretch.forward(W._name)[0])
+        self._moments = moments[:, monomials.products(dim, 2 * p, q)[monomials.products(dim, p, p)], 0]
 
     def _middle(self, subscripts: str, coefficients: Array, components: int) -> Array:
         count = len(self._moments)

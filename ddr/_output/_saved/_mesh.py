@@ -1,20 +1,23 @@
 """The one mesh of a file."""
 
 import copy
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
 
 from ddr._output._saved._archive import Reader, Writer
 from ddr._support.arrays import Ragged
-from ddr._support.errors import integer
+from ddr._support.errors import integer, positive
 from ddr.mesh import CurvedMesh, Mesh
 from ddr.mesh._curved import Maps
 from ddr.mesh._soup import Soup, frozen
+from ddr.mesh._surface._lift import Lift, OntoSphere, OntoTorus
 from ddr.mesh._whole import same_cells
 from ddr.polynomials._reference import reference
 
 _NAMES, _DATA = ("boundaries", "regions"), ("cell_data", "point_data")
+_LIFTS: dict[str, Any] = {"sphere": OntoSphere, "torus": OntoTorus}
 
 
 def common(meshes: dict[str, Mesh]) -> Mesh:
@@ -41,12 +44,14 @@ def put_mesh(writer: Writer, mesh: Mesh) -> dict[str, Any]:
     topology = mesh._topology
     mesh._soup().check_data()
     entry: dict[str, Any] = {
-        "points": writer.put("points", mesh.points),
+        "points": writer.put("points", mesh._base),
         "edges": writer.put("edges", topology.edges),
         "polygons": writer.rows("polygons", topology.polygons),
         "walls": writer.put("walls", mesh._walls),
         "repairs": {name: int(count) for name, count in mesh.repairs.items()},
     }
+    if mesh.surface:
+        entry["surface"] = _named(mesh._lift)
     if mesh.dim == 3:
         entry["polyhedra"] = writer.rows("polyhedra", topology.closure(3, 2))
     if isinstance(mesh, CurvedMesh):
@@ -59,14 +64,28 @@ def put_mesh(writer: Writer, mesh: Mesh) -> dict[str, Any]:
     return entry
 
 
+def _named(lift: Lift | None) -> dict[str, Any]:
+    if lift is None:
+        return {}
+    for name, kind in _LIFTS.items():
+        if isinstance(lift, kind):
+            return {"lift": name, "radii": astuple(lift)}
+    raise ValueError(
+        "cannot save a surface whose map is a Python function, since a file holds no code: save the arrays field.dofs, "
+        "and lift the mesh again to use them"
+    )
+
+
 def get_mesh(reader: Reader, entry: dict[str, Any]) -> Mesh:
     dim = 3 if "polyhedra" in entry else 2
-    points = reader.get(entry["points"], "f", (-1, dim))
+    points = reader.get(entry["points"], "f", (-1, dim + ("surface" in entry)))
     polygons = reader.rows(entry["polygons"], len(points))
     cells = reader.rows(entry["polyhedra"], len(polygons)) if dim == 3 else _one_each(len(polygons))
     soup = Soup(dim, points, polygons.take(cells.values), cells.owner, repairs=dict(entry["repairs"]))
     soup.cell_data, soup.point_data = ({key: reader.get(name) for key, name in entry[kind].items()} for kind in _DATA)
     soup.check()
+    if surface := entry.get("surface"):
+        soup.lift = _LIFTS[surface["lift"]](*(positive("a radius", radius) for radius in surface["radii"]))
     mesh = (CurvedMesh if "maps" in entry else Mesh)._from_soup(soup)
     topology = mesh._topology
     if not np.array_equal(topology.edges, reader.get(entry["edges"])) or not np.array_equal(

@@ -48,7 +48,7 @@ class Polynomials:
     def _vertices(self, d: int) -> tuple[Ragged, Array]:
         """Those of each entity, and their ξ."""
         vertices = self.mesh._topology.closure(d, 0)
-        places = self.mesh.points[vertices.values, None]
+        places = self.mesh._base[vertices.values, None]
         return vertices, self.mesh._geometry(d).coordinates(vertices.owner, places)[:, 0]
 
     def _spanning(self, d: int) -> Array:
@@ -68,7 +68,7 @@ class Polynomials:
         """(b, B) with ξ = b + B η."""
         vertices, xi = self._vertices(d)
         owner, starts = vertices.owner, vertices.offsets[:-1]
-        corners = self.mesh._geometry(d).coordinates(np.arange(len(frames)), self.mesh.points[frames])
+        corners = self.mesh._geometry(d).coordinates(np.arange(len(frames)), self.mesh._base[frames])
         axes, means = (corners[:, 1:] - corners[:, :1]).mT, np.add.reduceat(xi, starts) / vertices.lengths[:, None]
         t = np.linalg.inv(axes)[owner] @ (xi - means[owner])[:, :, None]
         return means, axes @ np.linalg.cholesky(np.add.reduceat(t * t.mT, starts) / vertices.lengths[:, None, None])

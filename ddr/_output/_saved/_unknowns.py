@@ -45,13 +45,14 @@ _ROUNDS = 20  # at most; one is enough up to degree 2 or so
 
 class Unknowns:
     def __init__(self, polynomials: Polynomials) -> None:
-        self._polynomials, self._mesh = polynomials, polynomials.mesh
+        self._polynomials, self._mesh = polynomials, polynomials.mesh._unlifted()
         self._complexes: dict[tuple[str, int], Complex] = {}
 
     def _space(self, origin: Origin) -> Space:
         if (key := (origin.family, origin.degree)) not in self._complexes:
             self._complexes[key] = _FAMILIES[origin.family](self._mesh, origin.degree)
-        return _SPACES[origin.name](self._complexes[key])
+        # On a surface the unknowns are stored as the circulations that they also are, which have no side.
+        return _SPACES["Hcurl" if self._mesh.surface and origin.name == "Hdiv" else origin.name](self._complexes[key])
 
     def put(self, writer: Writer, field: Field) -> dict[str, Any] | None:
         if (origin := field._origin) is None or field.dofs is None:
@@ -61,7 +62,7 @@ class Unknowns:
         if origin.name not in _SPACES:
             return None
         plain, k = self._space(origin), origin.degree
-        space, rest = origin.space() or plain, field.dofs
+        space, rest = (not self._mesh.surface and origin.space()) or plain, field.dofs
         means = _means(space, rest, k)
         # Potentials of high degree lose digits, so what they miss of the unknowns is added.
         for _ in range(_ROUNDS):

@@ -14,6 +14,7 @@ from ddr._support.arrays import Array
 from ddr._support.errors import integer
 from ddr.mesh._curved import CurvedMesh, Maps
 from ddr.spaces._values._computed import Computed
+from ddr.spaces._values._lifted import Lifted
 from ddr.spaces._values._mapped import Mapped, MappedVectors, _Gradient
 from ddr.spaces._values._polynomial import Polynomial
 from ddr.spaces._values._shapes import Shape
@@ -52,6 +53,8 @@ class TermWriter:
                 "kind": "gradient",
                 "of": [self.put(values._of if isinstance(values, _Gradient) else values._values)],
             }
+        if isinstance(values, Lifted):
+            return {"kind": "lifted", "space": values.space, "of": [self.put(values.base)]}
         if isinstance(values, Mapped):
             return self._mapped(values)
         if not isinstance(values, Computed) or values._name not in (_SUM, _PRODUCT) or values._function is np.abs:
@@ -61,7 +64,7 @@ class TermWriter:
         if values._name == _PRODUCT:
             kind, units = "product", [np.eye(sizes[0]).repeat(sizes[1], axis=1), np.tile(np.eye(sizes[1]), sizes[0])]
         else:
-            first = np.zeros(1, dtype=np.int64), values.mesh.centroids[:1].T
+            first = np.zeros(1, dtype=np.int64), values.mesh._unlifted().centroids[:1].T
             parts = [1, 1j] if any(np.iscomplexobj(one.evaluate(*first)) for one in values._operands) else [1]
             kind, units = "sum", np.split(np.kron(parts, np.eye(sum(sizes))), np.cumsum(sizes)[:-1])
         table = values._function(*(u.reshape(*one.shape, -1) for u, one in zip(units, values._operands, strict=True)))
@@ -100,6 +103,8 @@ def get_terms(reader: Reader, polynomials: Polynomials) -> list[Values]:
             terms.append(Polynomial(mesh, shape, *polynomials.get(reader, term, "coefficients", mesh.dim, shape)))
         elif kind == "gradient":
             terms.append(of[0].gradient())
+        elif kind == "lifted" and mesh.surface and term["space"] in ("Hcurl", "Hdiv", "L2"):
+            terms.append(Lifted(of[0], term["space"]))
         elif kind in ("mapped", "piola"):
             if (key := term["maps"]["nodes"]) not in maps:
                 maps[key] = get_maps(reader, term["maps"], mesh)

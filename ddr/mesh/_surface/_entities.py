@@ -12,7 +12,7 @@ from ddr.mesh._surface._stretch import Stretch
 from ddr.mesh._topology import Topology
 from ddr.polynomials._quadrature import simplex_rule
 
-_DEGREES = (4, 7, 11, 17, 26, 40)  # of the rules for measures, until two agree
+_DEGREES = (4, 7, 11, 17, 26, 40, 60, 90)  # of the rules for measures, until two agree
 
 
 class OnSurface:

@@ -48,7 +48,8 @@ def bisect(mesh: Tiling, chosen: Array) -> Soup:
 
     All cells rank edges alike, so the two at a facet cut it in the same way. Children stand in their parents' order.
     """
-    dim, vertices = mesh.dim, mesh._topology.closure(mesh.dim, 0)
+    dim, topology = mesh.dim, mesh._topology
+    vertices = topology.polygons if mesh.surface else topology.closure(dim, 0)  # halves turn as their cells do
     if vertices.lengths.max() > dim + 1:
         raise MeshError(
             f"conforming=True needs {'triangles' if dim == 2 else 'tetrahedra'} with no hanging node, but cell "

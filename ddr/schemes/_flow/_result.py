@@ -15,6 +15,7 @@ from ddr.schemes._steps import Past
 from ddr.solvers._nonlinear import Step
 from ddr.spaces._data._pieces import outward_normals
 from ddr.spaces._field import Field
+from ddr.spaces._limits import check_no_surface
 
 Motion = Callable[[Array], Array]  # a rigid one: from points (dim, ...) to their velocities (dim, ...)
 Reaction = Callable[[Array, Motion], float]  # the work in a motion of the fluid's force on some facets; it must pickle
@@ -80,7 +81,7 @@ class Flow:
         ValueError
             For a flow of `stokes` or `navier_stokes`, which have no no-slip walls.
         """
-        facets, axes = self._boundary(where), np.eye(self.velocity.mesh.dim)
+        facets, axes = self._wall(where), np.eye(self.velocity.mesh.dim)
         return np.array([self._work(facets, partial(_translation, axis)) for axis in axes])
 
     def moment(self, where: Where = None, about: Any = None) -> Array | float:
@@ -98,7 +99,7 @@ class Flow:
         ndarray of shape (3,), or float
             In 2D a number, positive if it turns anticlockwise.
         """
-        facets, dim = self._boundary(where), self.velocity.mesh.dim
+        facets, dim = self._wall(where), self.velocity.mesh.dim
         centre = np.zeros(dim) if about is None else real_array("about", about)
         if centre.shape != (dim,) or not np.isfinite(centre).all():
             raise ValueError(f"about must be a point with {dim} finite coordinates, got {about!r}")
@@ -110,6 +111,10 @@ class Flow:
         facets = self.velocity.mesh.facets.on(where)
         outward_normals(self.velocity.mesh, facets)  # refuses facets inside the domain
         return facets
+
+    def _wall(self, where: Where) -> Array:
+        check_no_surface(self.velocity.mesh, "the force or the moment of a flow")
+        return self._boundary(where)
 
     def _work(self, facets: Array, motion: Motion) -> float:
         if self._reaction is None:

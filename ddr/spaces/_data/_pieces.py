@@ -147,6 +147,11 @@ def outward_normals(mesh: Mesh, facets: Array) -> Array:
     return mesh._unlifted().facets.normals[facets]
 
 
+def along_boundary(mesh: Mesh, edges: Array) -> Array:
+    """Unit tangents, with the polygons on their left; of a surface, those of its base."""
+    return mesh._geometry(1).tangents[edges, :, 0] * np.where(mesh._topology.facet_cells[edges, :1] < 0, -1, 1)
+
+
 def fluxes(mesh: Mesh, piece: Piece, quadrature: int | None = None) -> Array:
     """The outward flux through each facet of a piece, of a vector or of its normal component."""
     d, facets, function = piece

@@ -42,7 +42,7 @@ class CurlCurl:
         mean_pressure: Data,
         solver: str | None,
     ) -> None:
-        check_complex(X)
+        check_complex(X, surfaces=True)
         self.X, mesh, vector = X, X.mesh, X.Hcurl.shape
         essential, given = split_boundary(
             mesh,

@@ -1,7 +1,7 @@
 """The boundary conditions of the vorticity scheme: one on the normal part of the flow, and one on the tangential."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,34 +15,34 @@ from ddr.schemes._flow._forces import Tractions, transposed
 from ddr.schemes._steps import Drive
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data, Function, Piece, Pieces, Shape, check_disjoint, covered
-from ddr.spaces._data._pieces import outward_normals
+from ddr.spaces._data._pieces import along_boundary, outward_normals
+from ddr.spaces._data._pulls import as_unknowns
 
 
 class _WithNormal(Function):
-    """The moments on facets of a datum, after a linear map that depends on the outward normal."""
+    """The moments on facets of n × u for a vector u, or of g n for a scalar g. No map changes what they give."""
 
-    def __init__(self, function: Function, combine: Callable[[Array, Array], Array]) -> None:
-        self.mesh, self.constant, self._inner, self._combine = function.mesh, None, function, combine
+    def __init__(self, function: Function) -> None:
+        self.mesh, self.constant, self._inner = function.mesh, None, function
 
     def moments(self, d: int, entities: Array, tests: int, quadrature: int | None = None, **_: object) -> Array:
-        moments = self._inner.moments(d, entities, tests, quadrature)
-        return self._combine(moments, outward_normals(self.mesh, entities)[:, None])
-
-
-def _normal_cross(u: Array, n: Array) -> Array:
-    return np.cross(n, u) if u.shape[-1] == 3 else n[..., :1] * u[..., 1:] - n[..., 1:] * u[..., :1]
+        n = outward_normals(self.mesh, entities)[:, None]
+        if not self._inner.shape:
+            return self._inner.moments(d, entities, tests, quadrature) * n
+        u = self._inner.moments(d, entities, tests, quadrature, pull=as_unknowns("Hcurl"))
+        if self.mesh.dim == 3:
+            return np.cross(n, u)
+        return u @ along_boundary(self.mesh, entities)[:, :, None]
 
 
 def slip_load(X: Complex, velocities: Sequence[Piece]) -> Array:
     """∫ (n × u) · τ on the facets of the pieces, for each vorticity τ."""
-    return X.spaces[-3].boundary_load(
-        Pieces(p._replace(function=_WithNormal(p.function, _normal_cross)) for p in velocities)
-    )
+    return X.spaces[-3].boundary_load(Pieces(p._replace(function=_WithNormal(p.function)) for p in velocities))
 
 
 def normal_dofs(X: Complex, velocities: Sequence[Piece]) -> Array:
     """The unknowns on the facets of the pieces, of vectors u or of scalars u · n."""
-    vectors = (p if p.function.shape else p._replace(function=_WithNormal(p.function, np.multiply)) for p in velocities)
+    vectors = (p if p.function.shape else p._replace(function=_WithNormal(p.function)) for p in velocities)
     return X.Hdiv.interpolate(Pieces(vectors))
 
 
@@ -116,6 +116,8 @@ def boundary(
         {"vorticity": (vorticity, [W.shape])},
         time,
     )
+    if mesh.surface and static:
+        raise ValueError("on a surface an outlet takes pressure=, and not static_pressure=")
     balanced_fluxes(Components(mesh, outlets), mesh, normal)
     return Boundary(
         outlets,
@@ -129,5 +131,5 @@ def boundary(
         tangential,
         vorticities,
         total + static,
-        transposed(normal, True) + transposed(tangential, False),
+        [] if mesh.surface else transposed(normal, True) + transposed(tangential, False),
     )

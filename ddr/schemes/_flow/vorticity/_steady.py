@@ -159,7 +159,7 @@ def vorticity(
     SolverError
         If a solve fails. After Newton's method, its `last` is the last iterate as a `Flow`.
     """
-    check_complex(X)
+    check_complex(X, surfaces=True)
     check_one_process("vorticity", X.mesh, solver)
     mesh = X.mesh
     viscosity, iterations = positive("viscosity", viscosity), checked_iterations(tolerance, max_iterations)

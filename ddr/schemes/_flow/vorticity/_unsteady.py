@@ -151,7 +151,7 @@ def unsteady_vorticity(
     SolverError
         If the solve of a step fails, or the flow blows up. Its `last` is the flow before that step.
     """
-    check_complex(X)
+    check_complex(X, surfaces=True)
     check_one_process("vorticity", X.mesh, solver)
     viscosity, steps = positive("viscosity", viscosity), Steps(time_step, start_time, end_time)
     method = _Method(viscosity, steps.length, integer("order", order, 1, 2), bool(convection))
