@@ -15,6 +15,7 @@ nav:
       - standard.md
       - stokes.md
       - magnetostatics.md
+      - maxwell.md
       - elasticity.md
       - plates.md
       - face-based.md

@@ -36,6 +36,9 @@ PROBLEMS: dict[str, dict[str, str]] = {
     "magnetostatics": {
         "ddr": "_magnetostatics",
     },
+    "maxwell": {
+        "ddr": "_maxwell",
+    },
     "reissner-mindlin": {
         "ddr": "_plate",
     },

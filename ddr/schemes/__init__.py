@@ -11,6 +11,7 @@ from ddr.schemes._flow.standard._unsteady import unsteady_flow
 from ddr.schemes._flow.vorticity._steady import vorticity
 from ddr.schemes._flow.vorticity._unsteady import unsteady_vorticity
 from ddr.schemes._magnetics._magnetostatics import Magnetostatics, magnetostatics
+from ddr.schemes._magnetics.maxwell._scheme import Wave, maxwell
 from ddr.schemes._solids.elasticity._scheme import Solid, elasticity
 from ddr.schemes._solids.reissner_mindlin._scheme import Plate, reissner_mindlin
 
@@ -19,11 +20,13 @@ __all__ = [
     "Magnetostatics",
     "Plate",
     "Solid",
+    "Wave",
     "elasticity",
     "face_based",
     "hdg",
     "mac",
     "magnetostatics",
+    "maxwell",
     "navier_stokes",
     "reissner_mindlin",
     "standard_flow",
