@@ -28,6 +28,7 @@ nav:
       - own-solvers.md
       - gallery.md
   - Running:
+      - plots.md
       - output.md
       - command-line.md
       - solvers.md

@@ -14,7 +14,6 @@ from ddr.mesh._mend._repair import repair
 from ddr.mesh._part import join
 from ddr.mesh._pointwise import moved
 from ddr.mesh._show._info import describe
-from ddr.mesh._show._plot import plot
 from ddr.mesh._size import BYTES_A_CORNER, check_room
 from ddr.mesh._soup import Soup, frozen
 from ddr.mesh._surface._folds import check_lift
@@ -143,21 +142,30 @@ class Mesh(Tiling):
         self._whole("info")
         return describe(self)
 
-    def plot(self, *, ax: Any = None, slice: tuple[str, float] | None = None) -> Any:
-        """Draw the cells, coloured by region: in 3D the surface, or a slice.
+    def plot(self, *, ax: Any = None, slice: tuple[str, float] | None = None, edges: bool = True) -> Any:
+        """Draw the cells, coloured by region: of a solid its boundary, or a slice.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
-            Where to draw; a surface needs 3D axes. By default a new figure.
+            Where to draw; a surface or a solid needs 3D axes. By default a new figure.
         slice : (str, float), optional
             An axis and a position on it, such as ("z", 0.5).
+        edges : bool
+            Whether to draw the edges.
 
         Returns
         -------
         matplotlib.axes.Axes
         """
-        return plot(self, ax=ax, slice=slice)
+        from ddr.mesh._show._plot import plot
+
+        tiles = self._tiles()
+        return plot(tiles, None, tiles.num_cells // self.num_cells, ax=ax, slice=slice, edges=edges)
+
+    def _tiles(self) -> "Mesh":
+        """The straight mesh that a picture is drawn on."""
+        return self
 
     def with_boundaries(self, /, **tests: Callable[[Array], Any]) -> "Mesh":
         """Name parts of the boundary.

@@ -264,7 +264,9 @@ class Field:
         component : int or pair of int, optional
             By default a vector shows its length and direction, and a tensor its Frobenius norm.
         **options
-            `label` for the colour bar, and those of `Mesh.plot`, such as `ax` and `slice`.
+            `ax`, `slice` and `edges`, as in `Mesh.plot`. `label`, for the colour bar. Matplotlib's `cmap`, `norm`,
+            `vmin` and `vmax`; by default the limits leave out a sharp peak. `streamlines`, in place of arrows: True,
+            a density around 1, or points with shape (dim, n) for them to pass through.
 
         Returns
         -------

@@ -18,7 +18,6 @@ from ddr.mesh._generate._families import box, simplex
 from ddr.mesh._mend._repair import repair
 from ddr.mesh._mesh import Mesh
 from ddr.mesh._pointwise import moved
-from ddr.mesh._show._plot import plot
 from ddr.mesh._soup import Soup
 from ddr.mesh.formats import naming, soup_from_meshio
 from ddr.polynomials._reference import Reference, reference
@@ -131,12 +130,6 @@ class CurvedMesh(Mesh):
     def _locator(self) -> Any:
         return self._maps
 
-    def plot(self, *, ax: Any = None, slice: tuple[str, float] | None = None) -> Any:
-        """Draw the cells as `Mesh.plot` does. In 3D their edges are drawn straight."""
-        if self.dim == 3:
-            return super().plot(ax=ax, slice=slice)
-        return self._outline(plot(self._tiles(), ax=ax, slice=slice, edges=False), 0.8)
-
     def _tiles(self) -> Mesh:
         """A finer straight mesh to draw on, which has the same number of cells in each curved one, in their order."""
         maps, dim = self._maps, self.dim
@@ -155,15 +148,6 @@ class CurvedMesh(Mesh):
         soup = Soup(dim, points, loops, np.add.outer(cells * n**dim, pattern.loop_cell).ravel())
         soup.regions = {name: np.add.outer(own * n**dim, range(n**dim)).ravel() for name, own in self.regions.items()}
         return Mesh._from_soup(soup)
-
-    def _outline(self, ax: Any, width: float) -> Any:
-        """Add the curved edges of a 2D mesh to a picture."""
-        from matplotlib.collections import LineCollection
-
-        maps = self._maps
-        lines = maps.on_sides(maps.sides[:, 0], maps.cell.facet.lattice(16))[0].points
-        ax.add_collection(LineCollection(list(lines), color="black", linewidth=width * min(1, 15 / maps.count**0.5)))
-        return ax
 
     def _reshaped(self, *_: Any, **__: Any) -> NoReturn:
         """Not for curved cells: reshape the mesh before it is curved."""

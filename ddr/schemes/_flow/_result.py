@@ -16,6 +16,7 @@ from ddr.solvers._nonlinear import Step
 from ddr.spaces._data._pieces import outward_normals
 from ddr.spaces._field import Field
 from ddr.spaces._limits import check_no_surface
+from ddr.spaces._values._picture import panels
 
 Motion = Callable[[Array], Array]  # a rigid one: from points (dim, ...) to their velocities (dim, ...)
 Reaction = Callable[[Array, Motion], float]  # the work in a motion of the fluid's force on some facets; it must pickle
@@ -106,6 +107,20 @@ class Flow:
         spins = [np.cross(axis, np.eye(3))[:dim, :dim] for axis in np.eye(3)[2 if dim == 2 else 0 :]]
         moments = [self._work(facets, partial(_rotation, spin, centre)) for spin in spins]
         return moments[0] if dim == 2 else np.array(moments)
+
+    def plot(self, **options: Any) -> Any:
+        """Draw the velocity as streamlines, and the static pressure.
+
+        Parameters
+        ----------
+        **options
+            Those of `Field.plot`, such as `slice`, `cmap` and `edges`. `streamlines` is for the velocity.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return panels({"velocity": self.velocity, "pressure": self.static_pressure}, options, lines="velocity")
 
     def _boundary(self, where: Where) -> Array:
         facets = self.velocity.mesh.facets.on(where)

@@ -5,23 +5,32 @@ from typing import Any
 import numpy as np
 
 from ddr._support.arrays import Array
-from ddr.mesh import CurvedMesh
-from ddr.mesh._show._plot import plot
 from ddr.spaces._values._sites import Values
 
 
 def plotted(values: Values, index: tuple[int, ...], **options: Any) -> Any:
     """Draw some components, and return the axes. Curved cells are drawn as many straight tiles."""
-    mesh = values.mesh
-    curved = mesh if values.maps and isinstance(mesh, CurvedMesh) else None
-    tiles = curved._tiles() if curved else mesh
+    from ddr.mesh._show._plot import plot
+
+    tiles = values.mesh._tiles() if values.maps else values.mesh
+    group = tiles.num_cells // values.mesh.num_cells
 
     def evaluate(cells: Array, points: Array) -> Array:
-        found = values.evaluate(cells // (tiles.num_cells // mesh.num_cells), points)[index].real
-        return np.linalg.norm(found.reshape(-1, len(cells)), axis=0) if found.ndim > 2 else found
+        found = values.evaluate(cells // group, points)[index].real
+        return np.linalg.norm(found, axis=(0, 1)) if found.ndim > 2 else found
 
-    if not curved:
-        return plot(mesh, evaluate, **options)
-    edges = options.pop("edges", True)
-    ax = plot(tiles, evaluate, edges=False, **options)
-    return curved._outline(ax, 0.4) if edges and mesh.dim == 2 else ax
+    return plot(tiles, evaluate, group, **options)
+
+
+def panels(fields: dict[str, Any], options: dict[str, Any], lines: str | None = None) -> Any:
+    """A figure with a titled panel for each `Field`. The one named `lines` has streamlines, unless `options` object."""
+    from ddr.mesh._show._plot import new_axes
+
+    if "ax" in options:
+        raise ValueError("a result draws a figure of its own: to draw on your axes, plot one of its fields")
+    streamlines = options.pop("streamlines", True) if lines else False
+    with new_axes(next(iter(fields.values())).mesh, options.get("slice"), len(fields)) as axes:
+        for ax, (title, field) in zip(axes, fields.items(), strict=True):
+            field.plot(ax=ax, **({"streamlines": streamlines} if title == lines else {}), **options)
+            ax.set_title(", ".join(filter(None, [title, ax.get_title()])))
+    return axes[0].figure

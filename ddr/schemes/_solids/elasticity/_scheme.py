@@ -2,6 +2,7 @@
 
 from contextlib import closing
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from ddr.spaces._data import Data, covered, on_cells
 from ddr.spaces._data._given import given
 from ddr.spaces._data._weights import check_definite, everywhere
 from ddr.spaces._field import field_of
+from ddr.spaces._values._picture import panels
 from ddr.spaces._vector_calculus import vector_calculus
 
 
@@ -41,6 +43,20 @@ class Solid:
     stress: Field
     von_mises: Field
     residual: float
+
+    def plot(self, **options: Any) -> Any:
+        """Draw the displacement and von Mises's stress.
+
+        Parameters
+        ----------
+        **options
+            Those of `Field.plot`, such as `slice`, `cmap` and `edges`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return panels({"displacement": self.displacement, "von Mises stress": self.von_mises}, options)
 
     def __repr__(self) -> str:
         return f"Solid(cells={self.displacement.mesh.num_cells}, residual={self.residual:.1e})"
