@@ -1,4 +1,4 @@
-# Each target first installs what it needs into $(VENV). Only cholmod and mpi need system packages.
+# Each target first installs what it needs into $(VENV). Only gmsh, cholmod and mpi need system packages.
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
@@ -14,7 +14,7 @@ debian = @test "$$(dpkg-query -W -f='$${db:Status-Status}\n' $(1) 2>&1 | sort -u
 # Succeeds if a Debian package is older than a version.
 older = dpkg --compare-versions "$$(dpkg-query -W -f='$${source:Upstream-Version}' $(1))" lt $(2)
 
-.PHONY: demo test notebooks lint docs package cholmod mpi
+.PHONY: demo test notebooks lint docs pictures package gmsh cholmod mpi
 
 demo: $(VENV)/installed
 	$(BIN)/ddr solve stokes --mesh voronoi:6 -k 1 -o flow.vtu
@@ -35,8 +35,17 @@ lint: $(VENV)/installed-dev
 docs: $(VENV)/installed-docs
 	$(BIN)/mkdocs build --strict
 
+pictures: gmsh
+	$(BIN)/python scripts/pictures.py $(PICTURES)
+
 package: $(VENV)/installed-dev
 	bash .ci/package $(BIN)/python $(KINDS)
+
+# Gmsh's wheel links to these even where it opens no window. Without them, the tests skip the tutorial that uses it.
+GMSH := libgl1 libglu1-mesa libgomp1 libfontconfig1 libxcursor1 libxfixes3 libxft2 libxinerama1 libxrender1
+gmsh: $(VENV)/installed-test
+	$(call debian,$(GMSH))
+	$(BIN)/python -c 'import gmsh'
 
 # Left alone, SuiteSparse gets the reference BLAS, which is many times slower. scikit-sparse 0.5 needs SuiteSparse 7.4.
 cholmod: $(VENV)/installed

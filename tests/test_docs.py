@@ -1,55 +1,23 @@
-"""Every page's Python blocks and `ddr` commands run as they stand, in order, in an empty folder.
-
-A comment on the line before a block changes that: `<!-- not run: REASON -->`, or `<!-- needs: petsc -->`, under which
-`mpiexec ... ddr` commands run too.
-"""
+"""Every page's code runs as it stands in an empty folder, and draws its pictures. See scripts/pages.py."""
 
 import os
-import re
 import subprocess
 import sys
-import textwrap
 from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
+from pages import NEEDS_PETSC, ROOT, drawn, read_pages, script, shown
+from pictures import sources
 
 import ddr
 
-ROOT = Path(__file__).resolve().parents[1]
 DIRECT, MODULES = ddr.solvers.available(), {"cholmod": "sksparse", "pardiso": "pypardiso"}
-NEEDS_PETSC = "<!-- needs: petsc -->"
-BLOCK = re.compile(
-    r"(?:^ *(?P<mark><!--[^\n]*-->)\s*\n)?^ *```(?P<language>\w*)[^\n]*\n(?P<code>.*?)^ *``` *$", re.M | re.S
-)
 MPI_ANYWHERE = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
 }
-
-
-def commands(code, petsc):
-    """A shell block as Python. The environment is passed on by hand, without what a started MPI adds to it."""
-    start = r"(mpiexec .*)?\bddr " if petsc else "ddr "
-    call = "import os, subprocess; subprocess.run(['bash', '-eo', 'pipefail', '-c', {!r}], check=True, env=os.environ)"
-    lines = re.findall(r"(?:.*\\\n)*.*\n", code)
-    return "".join((call.format(line) if re.match(start, line) else "") + "\n" * line.count("\n") for line in lines)
-
-
-def script(page, petsc):
-    """The text of a page as one program, with the page's line numbers."""
-    program = ""
-    for block in BLOCK.finditer(page):
-        mark, code = block["mark"] or "", textwrap.dedent(block["code"])
-        if mark.startswith("<!-- not run: ") or (mark == NEEDS_PETSC and not petsc):
-            continue
-        program += "\n" * (page.count("\n", 0, block.start("code")) - program.count("\n"))
-        if block["language"] == "python":
-            program += code
-        elif block["language"] == "sh":
-            program += commands(code, mark == NEEDS_PETSC)
-    return program
 
 
 def run(program, folder, default=None):
@@ -71,9 +39,14 @@ def run(program, folder, default=None):
     )
 
 
+def gmsh_failure():
+    """Its wheel links to the system's OpenGL and X libraries, even where it opens no window."""
+    result = subprocess.run([sys.executable, "-c", "import gmsh"], capture_output=True, text=True)
+    return result.returncode and result.stderr.strip().rpartition("\n")[2]
+
+
 def pages():
-    for path in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]:
-        page, name = path.read_text(encoding="utf-8"), path.relative_to(ROOT).as_posix()
+    for name, page in read_pages().items():
         if script(page, petsc=False).strip():
             for solver in DIRECT:
                 marks = [pytest.mark.solvers] + [pytest.mark.other_defaults] * (solver != DIRECT[0])
@@ -86,8 +59,17 @@ def pages():
 def test_page_runs(page, petsc, default, tmp_path):
     if petsc and not find_spec("petsc4py") and "petsc" not in os.environ.get("DDR_REQUIRE", "").split(","):
         pytest.skip("PETSc is not installed")
+    if "import gmsh" in page and (failure := gmsh_failure()):
+        pytest.skip(f"Gmsh does not load, which `make gmsh` mends on Debian: {failure}")
     result = run(script(page, petsc), tmp_path, default)
     assert result.returncode == 0, result.stderr
+    assert drawn(page) <= {path.name for path in (tmp_path / "empty").iterdir()}
+
+
+def test_every_picture_is_shown_and_can_be_redrawn():
+    stored = {path.name for path in (ROOT / "docs" / "img").iterdir()}
+    assert set().union(*map(shown, read_pages().values())) == stored
+    assert sorted(name for _, files in sources().values() for name in files) == sorted(stored)
 
 
 @pytest.mark.parametrize("default", DIRECT)
