@@ -10,10 +10,12 @@ from scipy import sparse
 from ddr._support.arrays import Array, Ragged, Sparse, batches
 from ddr._support.memo import memo
 from ddr._support.threads import each
+from ddr.mesh import Mesh
 from ddr.operators import _blocks as blocks
 from ddr.operators import _calculus as calculus
 from ddr.operators._construction import Layout, Operators
 from ddr.polynomials import _forms as forms
+from ddr.polynomials import _monomials as monomials
 
 Result = TypeVar("Result")
 
@@ -58,6 +60,14 @@ class Enriched:
         """L with η^a = Σ_b L[a, b] ℓ_b up to degree k + 1, for Legendre's ℓ_b with a mean square of 1."""
         edges, top = self.mesh._geometry(1), self.degree + 1
         return np.linalg.cholesky(calculus.gram(edges, np.arange(1), top, top)[0] / edges.measures[0])
+
+    def edge_monomials(self, edges: Array, points: Array) -> Array:
+        """The η^a, for a ≤ k, that the unknowns of edges are moments against, at points (edges, n, 2) on them."""
+        return self.mesh._geometry(1).coordinates(edges, points) ** np.arange(self.degree + 1)
+
+    def cell_monomials(self, cells: Array, points: Array) -> Array:
+        """Those of P_k in some cells, at points (cells, n, 2)."""
+        return monomials.evaluate(self.mesh._geometry(2).coordinates(cells, points).T, self.degree).T
 
     def jumps(self) -> Sparse:
         """From P_1 in each cell to the Legendre coefficients of its jump on each edge, which the normal leaves."""
@@ -145,3 +155,8 @@ class Cells:
         gaps = traces.reshape(self.on_edges.shape) - self.on_edges
         gaps *= np.sqrt(weights * self.lengths)[:, :, None, None, None]
         return gaps.reshape(count, -1, self.dofs.shape[1])
+
+
+def edge_vertices(mesh: Mesh) -> Array:
+    """The two vertices of each edge."""
+    return mesh._topology.edges

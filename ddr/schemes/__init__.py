@@ -12,13 +12,15 @@ from ddr.schemes._flow.vorticity._steady import vorticity
 from ddr.schemes._flow.vorticity._unsteady import unsteady_vorticity
 from ddr.schemes._magnetics._magnetostatics import Magnetostatics, magnetostatics
 from ddr.schemes._magnetics.maxwell._scheme import Wave, maxwell
+from ddr.schemes._solids._plates._result import Plate, Reactions
 from ddr.schemes._solids.elasticity._scheme import Solid, elasticity
-from ddr.schemes._solids.reissner_mindlin._scheme import Plate, reissner_mindlin
+from ddr.schemes._solids.reissner_mindlin._scheme import reissner_mindlin
 
 __all__ = [
     "Flow",
     "Magnetostatics",
     "Plate",
+    "Reactions",
     "Solid",
     "Wave",
     "elasticity",

@@ -13,19 +13,22 @@ _ACCURACY = 1e-11
 
 
 @stage("solve")
-def lowest_modes(inverse: Map, mass: Map, size: int, rank: int, count: int) -> tuple[Array, Array]:
+def lowest_modes(
+    inverse: Map, mass: Map, size: int, rank: int, count: int, rough: Map | None = None
+) -> tuple[Array, Array]:
     """Ascending λ and M-orthonormal x with A x = λ M x, where `inverse` is A's on a subspace of dimension `rank`.
 
-    Both maps take columns too. `inverse` must be symmetric, and give only vectors of that subspace.
+    Both maps take columns too. `inverse` must be symmetric, and give only vectors of that subspace. A cheaper,
+    `rough` one serves the search, if given: its error enters the vectors, and its square the values.
     """
-    random = np.random.default_rng(0)
+    random, rough = np.random.default_rng(0), rough or inverse
     if rank <= 4 * count + 40:
-        basis = _orthonormal(inverse(mass(random.normal(size=(size, rank + 10)))), mass, rank)
+        basis = _orthonormal(rough(mass(random.normal(size=(size, rank + 10)))), mass, rank)
     else:
-        basis = _lanczos(inverse, mass, np.zeros((size, 0)), count, random.normal)[1]
+        basis = _lanczos(rough, mass, np.zeros((size, 0)), count, random.normal)[1]
         while True:  # Lanczos sees only one copy of a multiple eigenvalue, but for round-off
-            last = _ritz(inverse, mass, basis)[0][count - 1]
-            value, vector = _lanczos(inverse, mass, basis, 1, random.normal)
+            last = _ritz(rough, mass, basis)[0][count - 1]
+            value, vector = _lanczos(rough, mass, basis, 1, random.normal)
             if value[0] > last * (1 - 1e3 * _ACCURACY):
                 break
             basis = np.hstack([basis, vector])

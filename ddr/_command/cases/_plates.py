@@ -9,7 +9,7 @@ from sympy import Rational, cos, exp, pi, sin
 
 from ddr._command.cases._case import Case, div, grad, partial, x, y
 from ddr._support.errors import positive
-from ddr.schemes._solids._plate_data import moduli
+from ddr.schemes._solids._plates._material import moduli
 
 
 @dataclass(frozen=True)

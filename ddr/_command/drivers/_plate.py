@@ -6,8 +6,10 @@ from ddr._command.cases._plates import CASES
 from ddr._command.drivers._base import Report, Request, Scheme
 from ddr._support.arrays import Array
 from ddr._support.progress import stage
-from ddr.schemes._solids._plate_data import SUPPORTS
-from ddr.schemes._solids.reissner_mindlin._scheme import bend, plate_system
+from ddr.schemes._solids._plates._loads import Loads
+from ddr.schemes._solids._plates._material import Material
+from ddr.schemes._solids._plates._supports import SUPPORTS, Supports
+from ddr.schemes._solids.reissner_mindlin._scheme import bend, checked_rotations
 from ddr.schemes._solids.reissner_mindlin._system import PlateSystem
 
 
@@ -22,14 +24,18 @@ def _energy_norm(system: PlateSystem, x: Array) -> float:
 
 def _run(request: Request) -> Report:
     X, case, support = request.complex(), request.data, request.settings["support"]
-    system = plate_system(X, case.thickness, case.young, case.poisson, support, request.solver)
+    rotations, material = (
+        checked_rotations(X, request.solver),
+        Material.of(X.mesh, case.thickness, case.young, case.poisson),
+    )
+    system = PlateSystem(X, rotations, material, Supports(X.mesh, support, curved=False))
     with stage("case"):
         load, data = case.load, {"deflection": case.deflection}
         if support != "simply-supported":
             data["rotation"] = case.rotation
         if support != "clamped":
             data["moment"] = case.moments
-    plate = bend(system, load, **data)
+    plate = bend(system, Loads.of(system.supports, load, **data), request.solver)
     fields = {name: getattr(plate, name) for name in ("deflection", "rotation", "moments", "shear")}
     with stage("errors"):
         found = system.unknowns(np.asarray(plate.rotation.dofs), np.asarray(plate.deflection.dofs))

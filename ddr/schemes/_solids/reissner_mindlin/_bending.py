@@ -15,6 +15,8 @@ from ddr.operators._rotation import Cells, Enriched
 from ddr.polynomials import _monomials as monomials
 from ddr.schemes._solids.reissner_mindlin._gradient import SPLIT, Reconstructions
 
+_LEAST = 0.05  # of its stiffness, a cell keeps this much where a curve runs through it
+
 
 class _Part(NamedTuple):
     """A batch of cells. The energy is the sum of the squares of rows @ θ[dofs], which start with those of G_s θ."""
@@ -36,6 +38,7 @@ class Bending:
 
     It is kept as a sum of squares: applying its matrix would square the round-off of stretched cells. The term j
     exists at k = 0 only. `visit` sees each batch of cells, so that another form need not build them again.
+    `slivers` is a rule (cells, points, weights) for strips beside some cells, which bend as those cells do.
     """
 
     @stage("operators")
@@ -46,7 +49,9 @@ class Bending:
         beta1: Array,
         clamped: Array,
         visit: Callable[[Cells], None] | None = None,
+        slivers: tuple[Array, Array, Array] | None = None,
     ) -> None:
+        self._slivers = slivers
         self._operators, self._beta0 = operators, beta0
         self._roots = np.sqrt(np.column_stack([beta0 + 2 * beta1, beta0, beta0]))  # of the moduli along SPLIT
         self._size, self.has_jumps = len(operators.layout(1)), operators.degree == 0
@@ -62,11 +67,29 @@ class Bending:
         if visit:
             visit(batch)
         local, cells, (count, width) = Reconstructions(batch), batch.cells, batch.dofs.shape
-        strain = (self._roots[cells, :, None, None] * local.gradient[:, :3]).reshape(count, -1, width)
+        strain = self._roots[cells, :, None, None] * local.gradient[:, :3]
+        self._widen(cells, strain, local.whitening)
+        strain = strain.reshape(count, -1, width)
         gaps = batch.gaps(local.corrected, (self._beta0[cells] / batch.geometry.diameters[cells])[:, None])
         skew = self._roots[cells, 1, None, None] * local.gradient[:, 3, :1]
         higher = blocks.local_operator(local.higher, batch.dofs, self._size) if self.has_jumps else None
         return _Part(cells, batch.dofs, np.hstack([strain, gaps]), local.whitening, skew, higher, local.hidden)
+
+    def _widen(self, cells: Array, strain: Array, whitening: Array) -> None:
+        """Change the strain to a basis that is orthonormal on each cell with its slivers, in place."""
+        if self._slivers is None or not (found := np.isin(self._slivers[0], cells)).any():
+            return
+        owners, points, weights = (array[found] for array in self._slivers)
+        order = cells.argsort()
+        places = order[np.searchsorted(cells, owners, sorter=order)]
+        values = self._operators.cell_monomials(owners, points) @ whitening[places].mT
+        places, rows = np.unique(places, return_inverse=True)
+        grams = np.tile(np.eye(whitening.shape[1]), (len(places), 1, 1))
+        np.add.at(grams, rows, values.mT * weights[:, None] @ values)
+        sizes, axes = np.linalg.eigh(grams)
+        roots = np.sqrt(sizes.clip(_LEAST))[..., None]
+        strain[places] = (roots * axes.mT)[:, None] @ strain[places]
+        whitening[places] = axes.mT / roots @ whitening[places]
 
     def _edge_jumps(self, clamped: Array) -> tuple[Sparse, Array]:
         """The Legendre coefficients of the jumps of p_T θ, whose squares add up to ‖jump‖² / h_E, and their weights."""

@@ -1,7 +1,7 @@
 """The inverse of the plate's matrix: each cell eliminates its own unknowns, and a factor takes the rest."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +12,7 @@ from ddr._support.threads import each
 from ddr.operators import _blocks as blocks
 from ddr.operators._bilinear import summed_rows
 from ddr.schemes._solids.reissner_mindlin._fronts import CellBlocks
+from ddr.schemes._solids.reissner_mindlin._restraints import Restraints
 from ddr.solvers._direct._factor import Factor, ordered_cholesky
 
 
@@ -50,31 +51,45 @@ class Inverse:
             x[own, None] = whitening.mT @ (half - coupling @ x[shared, None])
         return x
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         self._factor.close()
         self._batches = []
 
 
 class Assembled:
-    """A sparse solver's factor of the sum of the blocks and of a matrix `extra`, on the ordered unknowns `free`."""
+    """A sparse solver's factor of the sum of the blocks and of a matrix `extra`, on the ordered unknowns `moving`.
+
+    Those are free or tied, and it solves for the free ones.
+    """
 
     def __init__(
-        self, dofs: Ragged, free: Array, size: int, of_cells: CellBlocks, extra: Sparse | None, solver: str | None
+        self,
+        dofs: Ragged,
+        moving: Array,
+        restraints: Restraints,
+        of_cells: CellBlocks,
+        extra: Sparse | None,
+        solver: str | None,
     ) -> None:
-        self._free, upper = free, _upper_triangle(dofs, free, size, of_cells)
-        if extra is None:
-            self._factor = ordered_cholesky(upper, solver)
-        else:
-            self._factor = Factor(upper + extra, spd=True, solver=solver)
+        self._free = moving[restraints.free[moving]]
+        upper = _upper_triangle(dofs, moving, len(restraints.free), of_cells)
+        if extra is not None:
+            upper = upper + sparse.triu(extra, format="csr")
+        if len(restraints.tied):
+            upper = _tied(upper, restraints.basis(self._free)[moving])
+        self._factor = ordered_cholesky(upper, solver) if extra is None else Factor(upper, spd=True, solver=solver)
         self.close = self._factor.close
 
     def solve(self, load: Array) -> Array:
         x = np.zeros_like(load)
         x[self._free] = self._factor.solve(load[self._free])
         return x
+
+
+def _tied(upper: Sparse, basis: Sparse) -> Sparse:
+    """The upper triangle of basisᵀ A basis, from that of A."""
+    half = basis.T @ (upper - sparse.diags_array(upper.diagonal() / 2)) @ basis
+    return (sparse.triu(half, format="csr") + sparse.tril(half, format="csc").T).sorted_indices()
 
 
 @stage("assembly")

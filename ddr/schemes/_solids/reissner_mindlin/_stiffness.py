@@ -6,7 +6,8 @@ import numpy as np
 
 from ddr._support.arrays import Array, Ragged, Sparse
 from ddr.operators._rotation import Cells
-from ddr.schemes._solids._plate_data import Material
+from ddr.schemes._solids._plates._material import Material
+from ddr.schemes._solids._plates._supports import CLAMPED, Supports
 from ddr.schemes._solids.reissner_mindlin._bending import Bending
 from ddr.spaces._complex import Complex
 from ddr.spaces._rotation import enriched, published_factor
@@ -26,14 +27,14 @@ class Stiffness:
     Attributes
     ----------
     bending : the form on θ.
-    inner : whether each unknown is a cell's own.
-    dofs : the unknowns of each cell.
+    inner : whether each unknown is a cell's own, and not `linked` to others by a support.
     """
 
-    def __init__(self, X: Complex, material: Material, clamped: Array, to_rotation: Sparse) -> None:
+    def __init__(self, X: Complex, material: Material, supports: Supports, to_rotation: Sparse, linked: Array) -> None:
         (cut, size), edges, k = to_rotation.shape, len(X.mesh.facets), X.degree
         self._to_rotation, self.inner = to_rotation, np.ones(size, dtype=bool)
         self.inner[: 2 * (k + 1) * edges] = self.inner[cut : cut + len(X.mesh.points) + k * edges] = False
+        self.inner[linked] = False
         deflections, parts = X.H1.cell_dofs(), {}
 
         def add_part(batch: Cells) -> None:
@@ -41,19 +42,20 @@ class Stiffness:
             sheared, mass = batch.tangential_mass(published_factor(X))
             parts[batch.cells[0]] = _Part(dofs, sheared, material.shear[batch.cells, None, None] * mass)
 
-        self.bending = Bending(enriched(X), material.beta0, material.beta1, clamped, add_part)
+        clamped, slivers = np.flatnonzero(supports.kinds == CLAMPED), supports.curves.slivers(2 * k)
+        self.bending = Bending(enriched(X), material.beta0, material.beta1, clamped, add_part, slivers)
         self._parts = [parts[part.cells[0]] for part in self.bending.parts]
         self._homes = np.empty((2, X.mesh.num_cells), dtype=int)  # the part of each cell, and its place there
-        for index, part in enumerate(self.bending.parts):
+        self._shapes = np.empty(X.mesh.num_cells, dtype=int)  # equal where cells can be in one batch
+        for index, (part, (dofs, *_)) in enumerate(zip(self.bending.parts, self._parts, strict=True)):
+            self._shapes[part.cells] = dofs.shape[1] * size + self.inner[dofs].sum(axis=1)
             self._homes[0, part.cells], self._homes[1, part.cells] = index, np.arange(len(part.cells))
-        self._shapes = np.array([part.dofs.shape[1] * size + self.inner[part.dofs[0]].sum() for part in self._parts])
         self._sheared = np.concatenate([part.dofs[:, part.sheared].ravel() for part in self._parts])
 
     def shared_dofs(self) -> Ragged:
         """The unknowns on the boundary of each cell."""
-        tables = [part.dofs[:, ~self.inner[part.dofs[0]]] for part in self._parts]
-        lengths = np.concatenate([np.full(*table.shape) for table in tables])
-        rows = Ragged.from_lengths(lengths, np.concatenate([table.ravel() for table in tables]))
+        lengths = np.concatenate([(~self.inner[part.dofs]).sum(axis=1) for part in self._parts])
+        rows = Ragged.from_lengths(lengths, np.concatenate([part.dofs[~self.inner[part.dofs]] for part in self._parts]))
         return rows.take(np.lexsort(self._homes[::-1]).argsort())
 
     def shear(self, x: Array) -> Array:
@@ -71,7 +73,7 @@ class Stiffness:
         diagonal is multiplied by 1 + shift.
         """
         cells = cells[np.argsort(self._homes[0, cells], kind="stable")]
-        shapes = self._shapes[self._homes[0, cells]]
+        shapes = self._shapes[cells]
         return [self._batch(cells[shapes == shape], mimic_jumps, shift) for shape in np.unique(shapes)]
 
     def _batch(self, cells: Array, mimic_jumps: bool, shift: float) -> tuple[Array, Array, Array]:
