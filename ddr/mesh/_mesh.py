@@ -314,7 +314,7 @@ class Mesh(Tiling):
         Raises
         ------
         MeshError
-            If the map is not finite, folds the surface over, or squeezes a part of it to a line or a point.
+            If the map is not finite, jumps, folds the surface over, or squeezes a part of it to a line or a point.
         """
         if self.dim != 2:
             raise ValueError("only polygons can be lifted onto a surface; `mapped` moves the vertices of polyhedra")

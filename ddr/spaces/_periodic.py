@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ddr._support.arrays import Array, Ragged, Sparse
-from ddr._support.errors import number_array
+from ddr._support.errors import coordinates, number_array
 from ddr.mesh import Mesh
 from ddr.mesh._polygons import determinants
 from ddr.polynomials import _forms as forms
@@ -26,16 +26,19 @@ class _Twins(NamedTuple):
 
 
 def _matched(mesh: Mesh, source: Any, image: Any) -> list[tuple[Array, Array]]:
-    """For each dimension below the mesh's, the entities of one boundary and their twins on the other."""
+    """For each dimension below the mesh's, the entities of one boundary and their twins on the other.
+
+    Those of a lifted surface are translates on its base, whatever the map makes of them.
+    """
     from scipy.spatial import KDTree
 
     n, topology, facets = mesh.dim, mesh._topology, [mesh.facets.on(name) for name in (source, image)]
     if not all(map(len, facets)) or len(np.intersect1d(facets[0], facets[1])):
         raise ValueError(f"{source!r} and {image!r} must be two boundaries with no facet in common")
-    corners = [mesh.points[topology.within(n - 1, own, 0)] for own in facets]
+    corners = [mesh._base[topology.within(n - 1, own, 0)] for own in facets]
     shift = (corners[1].min(axis=0) + corners[1].max(axis=0) - corners[0].min(axis=0) - corners[0].max(axis=0)) / 2
     near = _NEAR * mesh._geometry(1).measures[topology.within(n - 1, facets[0], 1)].min()
-    near, found = max(near, 16 * np.spacing(abs(mesh.points).max())), []
+    near, found = max(near, 16 * np.spacing(abs(mesh._base).max())), []
     for d in reversed(range(n)):
         ours, theirs = (topology.within(n - 1, own, d) for own in facets)
         centroids = mesh._geometry(d).centroids
@@ -44,9 +47,9 @@ def _matched(mesh: Mesh, source: Any, image: Any) -> list[tuple[Array, Array]]:
         if len(lone):
             parts = topology.closure(n - 1, d).take(both := np.concatenate(facets))
             facet = both[parts.owner[(parts.values == lone[0]).argmax()]]
-            place = ", ".join(f"{x:.6g}" for x in mesh.facets.centroids[facet])
+            place = coordinates(mesh.facets.centroids[facet], 6)
             raise ValueError(
-                f"{image!r} is not a translate of {source!r} with the same facets: facet {facet}, at ({place}), "
+                f"{image!r} is not a translate of {source!r} with the same facets: facet {facet}, at {place}, "
                 "has no twin"
             )
         found.append((ours, theirs[nearest]))

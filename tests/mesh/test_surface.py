@@ -92,6 +92,8 @@ def test_a_curved_surface_needs_the_word():
         (lambda p: (p[0] * np.cos(p[1]), p[0] * np.sin(p[1]), p[0]), "squeezes"),
         (lambda p: (p[0], p[0], p[0]), "squeezes"),
         (lambda p: (p[0], p[1], np.sqrt(0.5 - p[0])), "not finite"),
+        (lambda p: (p[0], p[1], 1.0 * (p[0] > 0.5)), "jumps"),
+        (lambda p: (p[0], p[1], p[0] * p[1] + 0.05 * (p[0] + p[1] > 0.31)), "jumps"),
         (lambda p: p, "3 real coordinates"),
         (lambda p: (p[0], p[1], np.linalg.norm(p)), "mixes the points"),
     ],
@@ -118,6 +120,12 @@ def test_refinement_keeps_the_surface(mesh):
         assert finer.num_cells > mesh.num_cells and ddr.DDR(finer, 0).betti == ddr.DDR(mesh, 0).betti
         areas = [one.cell_measures[one.regions["east"]].sum() for one in (mesh, finer)]
         assert np.allclose([finer.measure, areas[1]], [mesh.measure, areas[0]], rtol=1e-8)
+
+
+def test_a_map_with_no_name_is_pickled():
+    height = 3.0
+    mesh = saddle().lifted(lambda p: (p[0], p[1], height * p[2]))
+    assert np.array_equal(pickle.loads(pickle.dumps(mesh)).refined().points, mesh.refined().points)
 
 
 def test_transformations_of_a_sphere():

@@ -2,6 +2,7 @@ from functools import cache, partial
 
 import numpy as np
 import pytest
+import scipy.linalg
 import sympy
 from surfaces import SADDLE, SPHERE, TORUS, ball, onto_sphere, saddle, skin, x, y, z
 
@@ -89,6 +90,15 @@ def test_bending_without_stretching_changes_no_matrix(family, plane):
         edges = X.Hcurl.boundary_dofs()
         for V, W in ((X.Hcurl, Y.Hcurl), (X.Hdiv, Y.Hdiv)):
             assert close(*(S.product(S, where="boundary")[edges][:, edges] for S in (V, W)))
+
+
+def test_periodic_fields_close_the_seam_of_a_tube():
+    strip = ddr.mesh.box((10, 2), bounds=[(0, 1), (0, 1)])
+    X = ddr.DDR(strip.lifted(lambda p: (np.cos(2 * np.pi * p[0]), np.sin(2 * np.pi * p[0]), 2 * p[1])), 2)
+    for l, V in enumerate((X.H1, X.Hcurl)):
+        P = V.periodic([("left", "right")])
+        values = scipy.linalg.eigvalsh(*((P.T @ A @ P).toarray() for A in (X.stiffness(l), V.mass())))
+        assert close(values[values > 1e-6][:3], [[1, 1, np.pi**2 / 4], 1 + np.pi**2 / 4 - np.eye(3)[0]][l], 1e-3)
 
 
 def test_fluxes_cross_the_kinks_of_a_polyhedron():

@@ -1,5 +1,6 @@
 """Maps Φ from a base of flat polygons onto a curved surface. Points have their coordinates first: (3, ...)."""
 
+import pickle
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -32,6 +33,20 @@ class UsersLift(Lift):
         with np.errstate(all="ignore"):
             images = self.function(flat[: self.columns].copy())
         return np.array([np.broadcast_to(x, flat.shape[1]) for x in images], dtype=float).reshape(points.shape)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A lambda or a local function has no name to be found by, so its code is stored."""
+        try:
+            pickle.dumps(self.function)
+        except (pickle.PicklingError, AttributeError):
+            import cloudpickle
+
+            return _with_code, (cloudpickle.dumps(self.function), self.before, self.columns)
+        return UsersLift, (self.function, self.before, self.columns)
+
+
+def _with_code(code: bytes, before: Lift | None, columns: int) -> UsersLift:
+    return UsersLift(pickle.loads(code), before, columns)
 
 
 def _unit(vectors: Array) -> Array:

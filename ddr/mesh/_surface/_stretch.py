@@ -86,9 +86,10 @@ class Stretch:
         sides = _cross(self.jacobians[:, 1], self.normals), _cross(self.normals, self.jacobians[:, 0])
         return np.stack(sides, axis=1) / self._dilations
 
-    def moved(self, vectors: Array) -> Array:
-        """DΦ times tangent vectors (3, rows, n)."""
-        return np.einsum("ia...,a...->i...", self.jacobians, np.einsum("ja...,j...->a...", self._tangents, vectors))
+    def moved(self, vectors: Array, jacobians: Array | None = None) -> Array:
+        """DΦ times tangent vectors (3, rows, n), or what other `jacobians` make of them."""
+        jacobians = self.jacobians if jacobians is None else jacobians
+        return np.einsum("ia...,a...->i...", jacobians, np.einsum("ja...,j...->a...", self._tangents, vectors))
 
     @cached_property
     def _velocities(self) -> Array:
