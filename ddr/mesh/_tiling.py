@@ -9,7 +9,7 @@ import numpy as np
 
 from ddr._support.arrays import Array, Ragged
 from ddr._support.errors import MeshError, unknown
-from ddr.mesh._facets import Facets, Where
+from ddr.mesh._facets import Facets
 from ddr.mesh._geometry import Geometry
 from ddr.mesh._pointwise import passing
 from ddr.mesh._search._locate import Locator
@@ -190,9 +190,6 @@ class Tiling:
     @property
     def _boundary_measure(self) -> float:
         return float(self.facets.measures[self.facets.on()].sum())
-
-    def _facets(self, where: Where) -> Array:
-        return self.facets.on(where)
 
     def _cells(self, which: Any) -> Array:
         """The cells that a test, a region's name, indices or a mask choose, ascending."""

@@ -121,10 +121,6 @@ class Topology:
             self._closures[d, -1] = Ragged.from_rows(cells[:, None])
         return self._closures[d, -1].values
 
-    def forget_closures(self) -> None:
-        """Free them; they are built again on demand."""
-        self._closures.clear()
-
     def within(self, d: int, entities: Array, e: int) -> Array:
         """The e-dimensional entities in the closure of some d-dimensional ones, ascending."""
         reached = np.zeros(self.counts[e], dtype=bool)

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ddr._support.arrays import Array
-from ddr._support.errors import MeshError
+from ddr._support.errors import MeshError, coordinates
 from ddr._support.threads import each, spans
 from ddr.mesh._curved._corners import facet_numbers
 from ddr.mesh._polygons import determinants
@@ -49,10 +49,10 @@ class Maps:
             frame = Frame(self, cells, lattice)
             signed = frame.determinants * np.sign(frame.determinants.sum(axis=1, keepdims=True))
             if (bad := signed.min(axis=1) <= 1e-10 * signed.max(axis=1)).any():
-                place = ", ".join(f"{x:.4g}" for x in frame.points[bad.argmax(), signed[bad.argmax()].argmin()])
+                place = coordinates(frame.points[bad.argmax(), signed[bad.argmax()].argmin()])
                 raise MeshError(
                     f"cell {cells[bad.argmax()]} is inverted: the Jacobian of its map vanishes or changes sign near "
-                    f"({place})"
+                    f"{place}"
                 )
 
         each(check, self.chunks(len(lattice) * self.cell.dim**2))

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ddr._support.arrays import Array, Ragged
-from ddr._support.errors import MeshError, integer
+from ddr._support.errors import MeshError, coordinates, integer
 from ddr.mesh._curved._corners import nearest_vertices, standard_corners
 from ddr.mesh._curved._gmsh_nodes import cell_nodes
 from ddr.mesh._curved._maps import Frame, Maps
@@ -72,7 +72,7 @@ class CurvedMesh(Mesh):
         with np.errstate(all="ignore"):
             nodes = moved(function, flat.T)
         if (bad := ~np.isfinite(nodes).all(axis=1)).any():
-            raise MeshError(f"the map is not finite at ({', '.join(f'{x:.6g}' for x in flat[:, bad.argmax()])})")
+            raise MeshError(f"the map is not finite at {coordinates(flat[:, bad.argmax()], 6)}")
         self._bend(maps.cell, degree, nodes.reshape(points.shape))
 
     @classmethod

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ddr._support.arrays import Array
+from ddr._support.errors import coordinates
 from ddr.mesh._mend._precision import GUARD
 from ddr.mesh._mend._skin import Skin, lone_facets
 from ddr.mesh._polygons import components
@@ -15,7 +16,7 @@ from ddr.mesh._tiling import Tiling
 def _place(cells: tuple[int, int], spot: Array, count: int) -> str:
     spot = np.where(abs(spot) > 1e-12 * abs(spot).max(), spot, 0)
     more = f" and in {count - 1} more place{'s' * (count > 2)}" if count > 1 else ""
-    return f"cells {min(cells)} and {max(cells)} near ({', '.join(f'{x:.9g}' for x in spot)}){more}"
+    return f"cells {min(cells)} and {max(cells)} near {coordinates(spot, 9)}{more}"
 
 
 def gaps(mesh: Tiling) -> list[str]:

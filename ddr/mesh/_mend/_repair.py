@@ -11,7 +11,7 @@ from numbers import Real
 import numpy as np
 
 from ddr._support.arrays import Array, Ragged
-from ddr._support.errors import MeshError, unknown
+from ddr._support.errors import MeshError, coordinates, unknown
 from ddr.mesh._mend import _merge
 from ddr.mesh._mend._cells import DROPPED, SIMPLIFIED, flat_cells, remains, without_cells, without_repeats
 from ddr.mesh._mend._faults import contacts, gaps
@@ -132,8 +132,8 @@ class _Mender:
             self._connect(joined, sides)
             if tiny:
                 faces = self.mesh.facets
-                place = ", ".join(f"{x:.9g}" for x in faces.centroids[faces.measures.argmin()])
-                _warn(f"the mesh has tiny faces that could not be collapsed, and may cost digits, as near ({place})")
+                place = coordinates(faces.centroids[faces.measures.argmin()], 9)
+                _warn(f"the mesh has tiny faces that could not be collapsed, and may cost digits, as near {place}")
         return bool(rest.pairs.size)
 
     def _joined(self, soup: Soup, skin: Skin) -> tuple[Soup, Skin]:

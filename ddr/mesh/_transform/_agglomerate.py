@@ -16,7 +16,7 @@ def partition(mesh: Tiling, count: int, seed: int) -> Array:
     """The part of each cell: METIS's parts, halved again until each is a ball with no named facet inside."""
     pairs = mesh._topology.facet_cells
     inner, named = pairs.min(axis=1) >= 0, np.zeros(len(pairs), dtype=bool)
-    named[mesh._facets(mesh.boundaries)] = True
+    named[mesh.facets.on(mesh.boundaries)] = True
     for region in mesh.regions.values():
         named |= np.isin(pairs, region).sum(axis=1) == 1
     (one, other), walls = pairs[inner & ~named].T, pairs[inner & named]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ddr._support.arrays import Array
-from ddr._support.errors import number_array, unknown
+from ddr._support.errors import coordinates, number_array, unknown
 from ddr.mesh import Mesh
 from ddr.spaces._data._function import Data, Function
 from ddr.spaces._data._pulls import as_unknowns
@@ -58,8 +58,8 @@ def check_disjoint(mesh: Mesh, pieces: Sequence[Piece]) -> None:
         for other in pieces[:i]:
             if one.d == other.d and len(common := np.intersect1d(one.entities, other.entities)):
                 kind = "two values in cell" if one.d == mesh.dim else "two conditions on facet"
-                centre = ", ".join(f"{x:.4g}" for x in mesh._seen(one.d).centroids[common[0]])
-                raise ValueError(f"{kind} {common[0]}, at ({centre}): {other.function.name} and {one.function.name}")
+                centre = coordinates(mesh._seen(one.d).centroids[common[0]])
+                raise ValueError(f"{kind} {common[0]}, at {centre}: {other.function.name} and {one.function.name}")
 
 
 def _by_cell(mesh: Mesh, data: Data, shapes: Sequence[Shape], name: str) -> Data:

@@ -6,6 +6,7 @@ from math import isqrt
 import numpy as np
 
 from ddr._support.arrays import Array
+from ddr._support.errors import coordinates
 from ddr.mesh import Mesh
 from ddr.operators import _calculus as calculus
 from ddr.polynomials import _forms as forms
@@ -163,5 +164,5 @@ def check_definite(mesh: Mesh, weight: Data, name: str) -> None:
             (abs(tensors - tensors.mT).max(axis=(1, 2)) > 1e-8 * abs(tensors).max(axis=(1, 2)), "symmetric"),
         ):
             if bad.any():
-                point = ", ".join(f"{x:.4g}" for x in mesh._lifted(points[bad.argmax()]))
-                raise ValueError(f"{name} must be {fault}, and is not in cell {owners[bad.argmax()]}, at ({point})")
+                point = coordinates(mesh._lifted(points[bad.argmax()]))
+                raise ValueError(f"{name} must be {fault}, and is not in cell {owners[bad.argmax()]}, at {point}")

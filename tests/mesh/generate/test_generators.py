@@ -20,7 +20,7 @@ def test_cells_tile_the_box_and_sides_are_named(family, dim, n):
     for side, named in enumerate(mesh.boundaries.values()):
         assert facets.centroids[named, side // 2] == pytest.approx(bounds.flat[side])
         assert facets.measures[named].sum() == pytest.approx(volume / np.ptp(bounds[side // 2]))
-    assert np.array_equal(mesh._facets(mesh.boundaries), mesh._topology.exterior)
+    assert np.array_equal(mesh.facets.on(mesh.boundaries), mesh._topology.exterior)
     assert mesh.info()["quality"]["nonconvex_cells"] == 0
 
 

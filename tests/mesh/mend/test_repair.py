@@ -49,7 +49,7 @@ def lists(mesh):
 
 
 def surface(mesh, name=None):
-    return mesh._geometry(mesh.dim - 1).measures[mesh._facets(name)].sum()
+    return mesh._geometry(mesh.dim - 1).measures[mesh.facets.on(name)].sum()
 
 
 @given(meshes(2) | meshes(3))
