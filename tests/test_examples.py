@@ -1,16 +1,12 @@
 """Each script of the gallery, against its answer."""
 
-import os
 import re
 import runpy
-import shutil
-import subprocess
-import sys
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pytest
+from launching import NEEDS_MPI, launch
 from scipy.linalg import eigvalsh
 from scipy.optimize import brentq
 from scipy.special import jv
@@ -18,13 +14,6 @@ from scipy.special import jv
 import ddr
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
-MPI_ANYWHERE = {
-    "OMPI_ALLOW_RUN_AS_ROOT": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    "OMPI_MCA_rmaps_base_oversubscribe": "1",
-    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
-    "OMPI_MCA_mpi_yield_when_idle": "1",
-}
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -194,10 +183,9 @@ def test_the_reservoir_conserves_mass_and_its_layers_add_in_series_and_in_parall
 
 
 @pytest.mark.mpi
-@pytest.mark.skipif(not find_spec("petsc4py") or not shutil.which("mpiexec"), reason="needs the extra 'mpi'")
+@NEEDS_MPI
 def test_two_processes_give_the_serial_answer():
-    command = ["mpiexec", "-n", "2", sys.executable, EXAMPLES / "parallel.py"]
-    done = subprocess.run(command, env=os.environ | MPI_ANYWHERE, capture_output=True, text=True, timeout=300)
+    done = launch(2, EXAMPLES / "parallel.py")
     assert done.returncode == 0, done.stderr
 
     def exact(p):
