@@ -10,6 +10,7 @@ from ddr._support.arrays import Array, Ragged, Sparse
 from ddr._support.errors import coordinates, number_array
 from ddr.mesh import Mesh
 from ddr.mesh._polygons import determinants
+from ddr.operators._divdiv._projections import Projections
 from ddr.polynomials import _forms as forms
 from ddr.polynomials import _monomials as monomials
 from ddr.spaces._forms import DiscreteForms
@@ -72,6 +73,8 @@ def _roots(count: int, twins: _Twins) -> tuple[Array, Array]:
 
 def _transfer(V: DiscreteForms, d: int, sources: Array, images: Array) -> Array:
     """The moments on each image, from those on its source: with ξ = L ζ, ∫ ω ∧ μ(ξ) = sign(det L) ∫ ω ∧ L*μ."""
+    if isinstance(V._operators, Projections):
+        return V._operators.transfer(d, sources, images)
     geometry, tests = V.mesh._geometry(d), V._operators.tests(V._l, d)
     if d == 0:
         return np.ones((len(images), 1, 1))

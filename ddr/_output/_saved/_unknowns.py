@@ -1,6 +1,7 @@
 """The unknowns of a field, as the moments of its potentials on all entities, of which they are combinations.
 
 A space is stored so if `_SPACES` says how to build it, and `_interpolate` gives the unknowns back from `_traces`.
+The spaces of the div-div complex have derivatives among their unknowns, and store the moments of their jets.
 """
 
 from collections.abc import Callable
@@ -16,9 +17,10 @@ from ddr._support.arrays import Array
 from ddr._support.errors import integer
 from ddr.mesh import Mesh
 from ddr.operators import _calculus as calculus
+from ddr.operators._divdiv._projections import Projections
 from ddr.operators._serendipity import SerendipityConstruction
 from ddr.polynomials import _monomials as monomials
-from ddr.spaces import Field, RotationSpace, Space, VectorSpace
+from ddr.spaces import DivDivSpace, Field, RotationSpace, Space, SymCurlSpace, VectorSpace
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Piece
 from ddr.spaces._limits import MAX_DEGREE
@@ -40,6 +42,7 @@ _FAMILIES: dict[str, Callable[[Mesh, int], Complex]] = {
 }
 _SPACES: dict[str, Callable[[Complex], Space]] = {name: attrgetter(name) for name in ("H1", "Hcurl", "Hdiv", "L2")}
 _SPACES |= {"Rotation": RotationSpace, "Vector": VectorSpace}
+_SPACES |= {"DivDiv": DivDivSpace, "SymCurl": SymCurlSpace}
 _ROUNDS = 20  # at most; one is enough up to degree 2 or so
 
 
@@ -62,6 +65,14 @@ class Unknowns:
         if origin.name not in _SPACES:
             return None
         plain, k = self._space(origin), origin.degree
+        if isinstance(operators := plain._operators, Projections):
+            jets = {
+                str(d): self._polynomials.put(
+                    writer, "moments", d, operators.jet(d)[0], operators.to_moments(d, field.dofs)
+                )
+                for d in operators.dimensions
+            }
+            return {"family": origin.family, "degree": k, "space": origin.name, "jets": jets}
         space, rest = (not self._mesh.surface and origin.space()) or plain, field.dofs
         means = _means(space, rest, k)
         # Potentials of high degree lose digits, so what they miss of the unknowns is added.
@@ -77,14 +88,26 @@ class Unknowns:
         if entry["family"] == "means":
             return reader.get(entry["means"], "fc", (-1,)), Origin("means")
         origin, means = Origin(entry["family"], integer("a degree", entry["degree"], 0, MAX_DEGREE), entry["space"]), {}
+        if (space := self._space(origin)).shape != values.shape:
+            raise ValueError(f"a field of {origin.name} cannot have the shape {values.shape}")
+        if isinstance(space._operators, Projections):
+            return self._from_jets(reader, entry["jets"], space._operators), origin
         for key, stored in entry["potentials"].items():
             d = integer("a dimension", int(key), 0, self._mesh.dim)
             degree, means[d] = self._polynomials.get(reader, stored, "moments", d, values.shape)
             if degree != origin.degree:
                 raise ValueError(f"unknowns of degree {origin.degree} have moments of degree {degree}")
-        if (space := self._space(origin)).shape != values.shape:
-            raise ValueError(f"a field of {origin.name} cannot have the shape {values.shape}")
         return _Moments(self._mesh, means).unknowns(space), origin
+
+    def _from_jets(self, reader: Reader, jets: dict[str, Any], operators: Projections) -> Array:
+        dofs = []
+        for d in operators.dimensions:
+            wanted, size = operators.jet(d)
+            degree, moments = self._polynomials.get(reader, jets[str(d)], "moments", d, (size,))
+            if degree != wanted:
+                raise ValueError(f"unknowns of degree {operators.degree} have moments of degree {degree}")
+            dofs.append(operators.from_moments(d, moments).ravel())
+        return np.concatenate(dofs)
 
 
 def _means(space: Space, dofs: Array, degree: int) -> dict[int, Array]:

@@ -59,7 +59,11 @@ class Cells:
         self._geometries = {d: mesh._geometry(d) for d in range(n - 2, n + 1)}
         self._parts = {d: topology.closure(n, d).table(cells) for d in (n - 2, n - 1)}
         (count, ridges), facets = self._parts[n - 2].shape, self._parts[n - 1]
-        sides, self.axes, self.coaxes = facets.shape[1], self._geometries[n].axes[cells], self._geometries[n].coaxes[cells]
+        sides, self.axes, self.coaxes = (
+            facets.shape[1],
+            self._geometries[n].axes[cells],
+            self._geometries[n].coaxes[cells],
+        )
         self.frames, self._normals = tensors.images(self.axes), self._geometries[n - 1].normals[facets]
         signs = topology.incidence[n].data[topology.incidence[n].indptr[cells, None] + np.arange(sides)]
 
@@ -99,7 +103,9 @@ class Cells:
         higher = gram[:, low:, :low] @ np.linalg.solve(gram[:, :low, :low], self.divdiv) - form[:, low:]
         dual = np.linalg.inv(np.hstack([tests, tensors.hessian(n, k + 2)[:, low:]])).T
         moments = dual[:, : len(own)] @ own + dual[:, len(own) :] @ higher
-        self.potential = (np.linalg.inv(gram[:, :size, :size]) @ moments.reshape(count, size, -1)).reshape(moments.shape)
+        self.potential = (np.linalg.inv(gram[:, :size, :size]) @ moments.reshape(count, size, -1)).reshape(
+            moments.shape
+        )
 
     def _substitutions(self, d: int) -> Array:
         """From P_{k+2} of each cell to its entities of a dimension, with shape (cells, entities, rows, columns)."""

@@ -23,7 +23,7 @@ _TURN = np.array([[0.0, -1.0], [1.0, 0.0]])  # curl v = G @ _TURN, and rot μ = 
 
 
 class SymCurl(Projections):
-    """The jet is (v, G) at vertices, and v elsewhere. Potentials have the degree k + 1, and components along x and y."""
+    """The jet is (v, G) at vertices, and v elsewhere. Potentials are in P_{k+1}, with components along x and y."""
 
     def __init__(self, images: DivDiv) -> None:
         super().__init__(images.mesh, images.degree, images.degree + 1)
@@ -125,7 +125,9 @@ class Cells:
         wanted = roots @ (operators.traces[edges] @ around).reshape(count, sides, top + 1, -1)
 
         xi = geometry.coordinates(cells, mesh.points[vertices])
-        slopes = np.einsum("bcv,abm->cvam", monomials.evaluate(xi.transpose(2, 0, 1), top - 1), monomials.partials(2, top))
+        slopes = np.einsum(
+            "bcv,abm->cvam", monomials.evaluate(xi.transpose(2, 0, 1), top - 1), monomials.partials(2, top)
+        )
         given = np.einsum("vijn,cja->cvain", at_vertices[:, 2:].reshape(sides, 2, 2, size), geometry.axes[cells])
         weight = 1 / (top**2 * np.sqrt(sides))  # a slope is up to (k + 1)² times its polynomial
         fit = np.hstack([part.reshape(count, -1, traces.shape[3]) for part in (traces, weight * slopes)])

@@ -35,7 +35,7 @@ from ddr.spaces._values._shapes import (
 from ddr.spaces._values._sites import Sites, Values
 
 Data: TypeAlias = Any
-_KINDS = ("a {1}number", "a vector of {0} {1}numbers", "a {0} x {0} tensor")
+_KINDS = ("a {1}number", "a vector of {0} {1}numbers", "a {0} x {0} tensor", "a tensor of rank 3", "a tensor of rank 4")
 
 
 def located(mesh: Mesh, points: Array) -> tuple[Array, Array]:

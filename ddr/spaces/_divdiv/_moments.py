@@ -63,14 +63,18 @@ def cells_beside(mesh: Mesh, piece: Piece, d: int) -> Array:
     return cells
 
 
-def derivative(function: Function, cells: Array, points: Array, steps: Array) -> Array:
-    """(steps · grad) f at points (dim, rows, n), each row with a cell and a vector that points into it."""
-    steps = steps.T[:, :, None]
-    if isinstance(function.local, Polynomial):
-        slopes = function.local.gradient().at(Sites(cells, points))
-        return (slopes.reshape(-1, *points.shape) * steps).sum(axis=1)
-    first, *others = (function.at(Sites(cells, points + i * _STEP * steps)) for i in range(len(_STENCIL)))
-    return sum(weight / _STEP * (values - first) for weight, values in zip(_STENCIL[1:], others, strict=True))
+def derivative(function: Function) -> Callable[[Array, Array, Array], Array]:
+    """(steps · grad) f from cells, points (dim, rows, n) and steps, each of which points into its row's cell."""
+    gradient = function.local.gradient() if isinstance(function.local, Polynomial) else None
+
+    def at(cells: Array, points: Array, steps: Array) -> Array:
+        steps = steps.T[:, :, None]
+        if gradient is not None:
+            return (gradient.at(Sites(cells, points)).reshape(-1, *points.shape) * steps).sum(axis=1)
+        values = np.array([function.at(Sites(cells, points + i * _STEP * steps)) for i in range(len(_STENCIL))])
+        return np.tensordot(_STENCIL / _STEP, values - values[0], 1)
+
+    return at
 
 
 def vertex_gradients(mesh: Mesh, function: Function, vertices: Array, cells: Array) -> Array:
@@ -84,7 +88,7 @@ def vertex_gradients(mesh: Mesh, function: Function, vertices: Array, cells: Arr
     first, last = (np.angle((geometry.coaxes[cells] @ v[:, :, None])[:, :, 0] @ [1, 1j]) for v in (ahead, behind))
     angles = first[:, None] + ((last - first) % (2 * np.pi))[:, None] * [1 / 3, 2 / 3]
     steps = geometry.axes[cells] @ np.stack([np.cos(angles), np.sin(angles)], axis=1)
-    slopes = [derivative(function, cells, mesh.points[vertices].T[:, :, None], step)[:, :, 0] for step in steps.T.mT]
+    slopes = [derivative(function)(cells, mesh.points[vertices].T[:, :, None], step)[:, :, 0] for step in steps.T.mT]
     return np.array(slopes).T @ np.linalg.inv(steps)
 
 
@@ -92,14 +96,14 @@ def vertex_gradients(mesh: Mesh, function: Function, vertices: Array, cells: Arr
 def normal_slopes(mesh: Mesh, function: Function, facets: Array, cells: Array, tests: int, rule: int | None) -> Array:
     """The moments of n · ∂_n τ n, seen from the `cells` of each facet of the mesh."""
     n, geometry = mesh.dim, mesh._geometry(mesh.dim - 1)
-    normals = geometry.normals
+    normals, slope = geometry.normals, derivative(function)
     depths = np.linalg.norm((normals[:, None] @ mesh._geometry(n).axes[cells])[:, 0], axis=1)
     depths *= np.where(mesh._topology.facet_cells[:, 0] == cells, -1, 1)
 
     def at(nodes: Nodes) -> Array:
         """The values come along, to give the tolerance its scale."""
         own, along = cells[nodes.owners], normals[nodes.owners]
-        slopes = derivative(function, own, nodes.points, depths[nodes.owners, None] * along)
+        slopes = slope(own, nodes.points, depths[nodes.owners, None] * along)
         slopes = np.einsum("ijsq,si,sj->sq", slopes.reshape(n, n, *slopes.shape[1:]), along, along)
         return np.concatenate([slopes[None], function.at(Sites(own, nodes.points))])
 
@@ -118,7 +122,12 @@ def normal_slopes(mesh: Mesh, function: Function, facets: Array, cells: Array, t
 
 
 def twisting(
-    operators: DivDiv, function: Function, facets: Array, moments: Array, quadrature: int | None, **seen: Array
+    operators: DivDiv,
+    function: Function,
+    facets: Array,
+    moments: Array,
+    quadrature: int | None,
+    seen_from: Array | None,
 ) -> tuple[Array, Array, Array]:
     """The moments of div_F(τ n) to the degree k - 1, by parts from the `moments` of τ on some facets.
 
@@ -128,7 +137,7 @@ def twisting(
     around = rims.around.take(facets)
     own, normals = rims.of(facets), geometry.normals[facets]
     ridges, places = np.unique(around.values, return_inverse=True)
-    on_rims = function.moments(n - 2, ridges, k, quadrature, **seen)[places].reshape(len(own), -1, n, n)
+    on_rims = function.moments(n - 2, ridges, k, quadrature, seen_from=seen_from)[places].reshape(len(own), -1, n, n)
     on_rims = (on_rims + on_rims.mT) / 2
     twists = np.einsum("raij,ri,rj->ra", on_rims, rims.outward[own], normals[around.owner])
     traces = calculus.trace(geometry, facets, operators.ridges, around, 0, k - 1)

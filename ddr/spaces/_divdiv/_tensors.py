@@ -72,7 +72,7 @@ class DivDivSpace(ProjectionSpace):
         ratios = means(self.mesh, n, everywhere(self.mesh, poisson, [()], "poisson"), 1)[:, 0]
         if (bad := (ratios <= -1 / (n - 1)) | (ratios >= 1)).any():
             raise ValueError(
-                f"poisson must be strictly between {-1 / (n - 1):g} and 1, got {ratios[bad][0]:g} in cell {bad.argmax()}"
+                f"poisson must lie between {-1 / (n - 1):g} and 1, got {ratios[bad][0]:g} in cell {bad.argmax()}"
             )
 
         def mass(cells: Array, grams: Array, scales: Array) -> Array:
@@ -129,5 +129,5 @@ class DivDivSpace(ProjectionSpace):
             return moments
         normals, seen = operators.facets.normals[entities], cells_beside(mesh, piece, d - 1)
         shear = normal_slopes(mesh, function, entities, cells, degree, self._quadrature)
-        shear = shear + 2 * twisting(operators, function, entities, moments, self._quadrature, seen_from=seen)[0]
+        shear = shear + 2 * twisting(operators, function, entities, moments, self._quadrature, seen)[0]
         return np.concatenate([moments @ self._proxies(d, entities), shear[:, :, None] * normals[:, None]], axis=2)
