@@ -14,23 +14,27 @@ from ddr.mesh.formats._source import beside, load, plain_name
 _WRITERS = {".vtu": ("_vtu_writer", None), ".ele": ("_rf", 3), ".node": ("_rf", 3), ".typ2": ("_typ2", 2)}
 
 
+def check_holds(path: Path, dim: int | None, surface: bool) -> None:
+    """Refuse a format that cannot hold a surface, or a mesh of this dimension if it is known."""
+    if (held := _WRITERS[path.suffix.lower()][1]) and (surface or dim not in (None, held)):
+        kind = "a surface in space" if surface else f"{dim}D"
+        raise ValueError(f"cannot write {path}: {path.suffix} holds {held}D meshes and this one is {kind}; use .vtu")
+
+
 def write_soup(path: str | os.PathLike[str], soup: Soup) -> None:
     """Write a mesh in the format of the path's extension."""
     path = Path(path)
     if path.suffix.lower() not in _WRITERS:
         raise ValueError(f"cannot write {path}: the extension must be one of {', '.join(_WRITERS)}")
     module, dim = _WRITERS[path.suffix.lower()]
-    if dim not in (None, soup.dim):
-        raise ValueError(
-            f"cannot write {path}: {path.suffix} holds {dim}D meshes and this one is {soup.dim}D; use .vtu"
-        )
+    check_holds(path, soup.dim, soup.is_surface)
     import_module(f"{__package__}.{module}").write(path, soup)
     if dim and (names := [*soup.boundaries, *soup.regions]):
         warnings.warn(f"{path} cannot hold the names {', '.join(names)}; a .vtu file keeps them", stacklevel=3)
 
 
-def read_soup(path: Path) -> Soup:
-    """The loops of a mesh file, as it lists them."""
+def read_soup(path: Path, *, surface: bool = False) -> Soup:
+    """The loops of a mesh file, as it lists them. With `surface`, a solid's skin is no sign of missing cells."""
     kind = KINDS.get(Path(plain_name(path)).suffix.lower())
     if not path.is_file() and (ele := beside(path.parent, path.name + ".ele")).is_file():
         path, kind = ele, "_rf"
@@ -41,7 +45,7 @@ def read_soup(path: Path) -> Soup:
     failure = MeshError(f"unknown mesh format; the extension must be one of {', '.join(KINDS)}")
     if kind:
         try:
-            return _read(path, kind)
+            return _read(path, kind, surface)
         except MeshError as error:
             if kind in ("_openfoam", "_rf"):
                 raise
@@ -49,10 +53,12 @@ def read_soup(path: Path) -> Soup:
     # The extension may be that of another format.
     if not path.is_file() or not path.stat().st_size or (found := kind_of(load(path))) in (None, kind):
         raise failure
-    return _read(path, str(found))
+    return _read(path, str(found), surface)
 
 
-def _read(path: Path, kind: str) -> Soup:
+def _read(path: Path, kind: str, surface: bool) -> Soup:
+    if kind == "_gmsh":
+        return import_module(f"{__package__}.{kind}").read(path, surface)
     if kind.startswith("_"):
         return import_module(f"{__package__}.{kind}").read(path)
     return import_module(f"{__package__}._meshio_files").read(path, kind)

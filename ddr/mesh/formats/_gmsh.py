@@ -19,10 +19,10 @@ from ddr.mesh.formats._shapes import SHAPES
 from ddr.mesh.formats._source import decode, load, naming, plain_name
 
 
-def read(path: Path) -> Soup:
+def read(path: Path, surface: bool = False) -> Soup:
     reader = _Reader(load(path))
     elements = reader.elements()[0]
-    reader.check_saved(elements)
+    reader.check_saved(elements, surface)
     return elements.soup()
 
 
@@ -102,19 +102,19 @@ class _Reader:
         elements.point_data = arrays(self.views["nodedata"], labels, np.arange(len(labels)), len(labels), "node")
         return elements, types
 
-    def check_saved(self, elements: Elements) -> None:
+    def check_saved(self, elements: Elements, surface: bool) -> None:
         """Once there is a physical group, Gmsh leaves out every element that is in none."""
         dim, meshed = elements.dims.max(initial=0), max((dim for dim, _ in self.physicals), default=0)
-        if dim == 3 or not elements.groups or not np.isfinite(elements.points).all():
+        if dim >= 3 - surface or not elements.groups or not np.isfinite(elements.points).all():
             return
-        missing = "volume" if dim == 2 or meshed == 3 else "surface"
+        missing = "volume" if dim == 2 or (meshed == 3 and not surface) else "surface"
         advice = f"Gmsh saves only physical groups, so mesh the {missing} and put it into one, or set Mesh.SaveAll = 1"
         if dim < 2:
             raise MeshError(f"the mesh has no cells, only points or lines: {advice}")
         points = elements.points[np.bincount(elements.nodes.values, minlength=len(elements.points)) > 0]
         widths = np.linalg.svd(points - points[0], compute_uv=False) if np.ptp(points[:, 2]) else np.zeros(3)
         if meshed == 3 or widths[-1] > 1e-2 * widths[0]:
-            raise MeshError(f"the file has only the surfaces of a solid: {advice}")
+            raise MeshError(f"the file has only the surfaces of a solid: {advice}; for a surface in space pass surface=True")
 
     def _section(self) -> str:
         scan = self.scan

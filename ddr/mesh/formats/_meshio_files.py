@@ -229,8 +229,6 @@ _FORMATS: dict[str, tuple[str, str, Callable[[_File], Any]]] = {
     "nastran": ("Nastran", "nastran._nastran", _nastran),
     "netgen": ("Netgen", "netgen._netgen", _lines),
     "permas": ("PERMAS", "permas._permas", _permas),
-    "ply": ("PLY", "ply._ply", _text_or_binary),
-    "stl": ("STL", "stl._stl", _text_or_binary),
     "su2": ("SU2", "su2._su2", _su2),
     "tecplot": ("Tecplot", "tecplot._tecplot", _lines),
     "tetgen": ("TetGen", "tetgen._tetgen", _tetgen),

@@ -1,4 +1,4 @@
-"""Wavefront OBJ, for flat surfaces. Its groups and objects name faces and lines."""
+"""Wavefront OBJ. Its groups and objects name faces and lines."""
 
 import re
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""OFF, for flat surfaces."""
+"""OFF, the polygon format of Geomview."""
 
 import re
 from pathlib import Path
