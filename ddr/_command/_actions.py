@@ -9,7 +9,7 @@ from typing import Any
 
 import ddr
 from ddr._command._csv import write_csv
-from ddr._command._meshes import check_mesh_output, foreseen, mesh_for
+from ddr._command._meshes import check_mesh_output, foreseen, is_surface, mesh_for
 from ddr._command._run import Job, run
 from ddr._convergence import panels
 from ddr._output._files import index_and_piece
@@ -26,7 +26,8 @@ def _options(arguments: argparse.Namespace) -> dict[str, Any]:
     if arguments.verbose:
         logging.basicConfig(format="%(message)s")
         logging.getLogger("ddr").setLevel(logging.INFO)
-    options = {name: getattr(arguments, name) for name in ("scheme", "case", "serendipity", "solver", "dim", "refine")}
+    names = "scheme", "case", "serendipity", "solver", "dim", "refine", "surface"
+    options = {name: getattr(arguments, name) for name in names}
     return options | {"settings": dict(setting.split("=", 1) for setting in arguments.set)}
 
 
@@ -101,7 +102,8 @@ def _converge(arguments: argparse.Namespace) -> None:
 
 
 def _mesh(arguments: argparse.Namespace, dim: int | None) -> ddr.Mesh:
-    read = partial(ddr.read_mesh, merge=not arguments.no_merge, warped=arguments.warped)
+    surface = is_surface(arguments.source, arguments.surface)
+    read = partial(ddr.read_mesh, merge=not arguments.no_merge, warped=arguments.warped, surface=surface)
     return mesh_for(arguments.source, dim, read=read)
 
 
@@ -112,7 +114,9 @@ def _mesh_info(arguments: argparse.Namespace) -> None:
 
 def _mesh_write(arguments: argparse.Namespace) -> None:
     dim = arguments.dim or (2 if arguments.output.lower().endswith(".typ2") else None)
-    check_mesh_output(arguments.output, foreseen(arguments.source, dim))
+    check_mesh_output(
+        arguments.output, foreseen(arguments.source, dim), is_surface(arguments.source, arguments.surface)
+    )
     _mesh(arguments, dim).write(arguments.output)
 
 

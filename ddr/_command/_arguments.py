@@ -10,7 +10,8 @@ from ddr._command._run import PROBLEMS
 from ddr._support.mpi import extra, launched
 from ddr.solvers._direct._methods import THROUGH_PETSC
 
-_MESH_HELP = "a file, or FAMILY:N for about N cells a side (voronoi, box, simplex, hexagonal)"
+_MESH_HELP = "a file, or FAMILY:N for about N cells a side (voronoi, box, simplex, hexagonal, sphere, torus)"
+_SURFACE_HELP = "read the file's polygons as a surface in space"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -22,6 +23,7 @@ def _problem_options(parser: argparse.ArgumentParser, many: str | None) -> None:
     schemes = dict.fromkeys(name for known in PROBLEMS.values() for name in known)
     parser.add_argument("problem", metavar="PROBLEM", help=", ".join(PROBLEMS))
     parser.add_argument("--mesh", nargs=many, required=bool(many), help=_MESH_HELP)
+    parser.add_argument("--surface", action="store_true", help=_SURFACE_HELP)
     parser.add_argument(
         "--refine", type=int, default=0, metavar="N", help="refine the mesh N times (under mpiexec, part by part)"
     )
@@ -67,6 +69,7 @@ def _parser() -> argparse.ArgumentParser:
         else:
             action.add_argument("output", metavar="OUT", help="a .vtu, .ele (3D) or .typ2 (2D) file")
         action.add_argument("--dim", type=int, choices=(2, 3), help="of a generated mesh (default 3, or 2 for .typ2)")
+        action.add_argument("--surface", action="store_true", help=_SURFACE_HELP)
         action.add_argument("--no-merge", action="store_true", help="keep coincident points apart, as for a crack")
         action.add_argument(
             "--warped", choices=("split", "error"), default="split", help="what to do with warped faces"

@@ -13,7 +13,8 @@ from ddr._support.mpi import launched, stop, world
 
 
 def _tell(kind: str, message: object) -> None:
-    print(f"ddr: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
+    text = " ".join(str(message).splitlines()).replace("surface=True", "--surface (in Python, surface=True)")
+    print(f"ddr: {kind}: {text}", file=sys.stderr)
 
 
 def main(words: Sequence[str] | None = None) -> int:

@@ -2,17 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from typing import Any
 
-from ddr._command._meshes import foreseen, mesh_for
+from ddr._command._meshes import foreseen, is_surface, mesh_for
 from ddr._command.drivers._base import Report, Request, Scheme, settings_for
 from ddr._distribute import distribute
 from ddr._support.errors import integer, unknown
 from ddr._support.memory import release_heap
 from ddr._support.mpi import launched
 from ddr._support.progress import counting, stage, timing
-from ddr.mesh import Mesh
+from ddr.mesh import Mesh, read_mesh
 from ddr.solvers._direct._methods import BACKENDS, THROUGH_PETSC, choose
 from ddr.spaces._limits import MAX_DEGREE
 
@@ -67,8 +68,9 @@ class Job:
         solver: str | None = None,
         dim: int | None = None,
         refine: int = 0,
+        surface: bool = False,
     ) -> None:
-        self._refine = integer("--refine", refine, 0)
+        self._refine, self._surface = integer("--refine", refine, 0), surface
         with stage("case"):
             self.scheme = chosen = _scheme(problem, scheme)
         case = next(iter(chosen.cases)) if case is None else case
@@ -85,6 +87,7 @@ class Job:
         if solver in BACKENDS:
             choose(solver)
         self.case, self._title = chosen.cases[case], f"the case {case} of {problem}"
+        self._read = partial(read_mesh, surface=True) if surface else chosen.read
         self._problem, self._serendipity, self._solver, self._dim = problem, serendipity, solver, dim
         self._values = settings_for({**chosen.settings, **self.case.settings}, settings or {})
         self._data: dict[int, Any] = {}
@@ -105,17 +108,20 @@ class Job:
     @stage("mesh")
     def meshes(self, sources: Sequence[Mesh | str]) -> list[Mesh]:
         """Of files or FAMILY:N. A mistake in the last shows before the first is built."""
-        dim = self._dim or self.case.dims[0]
-        for source in sources:
-            self._data_in(foreseen(source, dim, self.scheme.read) or dim)
-        return [self._mesh(source, dim) for source in sources]
+        surfaces = [is_surface(source, self._surface) for source in sources]
+        if any(surfaces) and not self.case.surfaces:
+            raise ValueError(f"{self._title} is not defined on a surface; that of maxwell is, or give data in Python")
+        dims = [self._dim or (2 if surface else self.case.dims[0]) for surface in surfaces]
+        for source, dim in zip(sources, dims, strict=True):
+            self._data_in(foreseen(source, dim, self._read) or dim)
+        return list(map(self._mesh, sources, dims))
 
     def _mesh(self, source: Mesh | str, dim: int) -> Mesh:
         """Named for the case and refined. Of several processes, only the first has the whole of it, before that."""
 
         @stage("mesh")
         def whole() -> Mesh:
-            mesh = mesh_for(source, dim, self.case.bounds, self.scheme.read)
+            mesh = mesh_for(source, dim, self.case.bounds, self._read)
             return self.scheme.named(mesh, self._data_in(mesh.dim))
 
         mesh = distribute(whole) if launched() > 1 else whole()

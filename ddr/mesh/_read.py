@@ -9,7 +9,12 @@ from ddr.mesh.formats import naming, read_soup
 
 
 def read_mesh(
-    path: str | os.PathLike[str], *, merge: bool = True, warped: str = "split", tolerance: float | None = None, surface: bool = False
+    path: str | os.PathLike[str],
+    *,
+    merge: bool = True,
+    warped: str = "split",
+    tolerance: float | None = None,
+    surface: bool = False,
 ) -> Mesh:
     """Read a mesh file, and repair what can be repaired, with one warning that counts it.
 

@@ -18,6 +18,7 @@ class Case:
     settings: Mapping[str, Any] = field(default_factory=dict)
     bounds: tuple[tuple[float, float], ...] | None = None
     exact: bool = True  # whether its solution is known
+    surfaces: bool = False  # whether it runs on those too
 
 
 def partial(expression: Any, symbol: Any) -> Any:

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import sympy
+
 from ddr import schemes
 from ddr._command.cases._case import t
 from ddr._command.cases._waves import CASES
@@ -9,21 +11,24 @@ from ddr._command.drivers._base import Report, Request, Scheme, dimensions
 from ddr._support.progress import stage
 
 
-def _at(time: float, value: Any) -> Any:
-    return tuple(_at(time, part) for part in value) if isinstance(value, tuple) else value.subs(t, time)
+def _scaled(value: Any, factor: Any) -> Any:
+    return tuple(part * factor for part in value) if isinstance(value, tuple) else value * factor
 
 
 def _run(request: Request) -> Report:
     X, case = request.complex(), request.data
+    with stage("case"):
+        mode, speed = case.mode(request.mesh, request.degree), (case.permittivity * case.permeability) ** -0.5
+    omega = speed * mode.eigenvalue**0.5
+    swing = speed**2 * sympy.sin(omega * t) / omega
     steps = schemes.maxwell(
         X,
         permittivity=case.permittivity,
         permeability=case.permeability,
         time_step=request.settings["time_step"],
         end_time=request.settings["end_time"],
-        initial_electric_field=case.electric_field,
-        initial_flux_density=case.flux_density,
-        tangential_electric_field=case.electric_field,
+        initial_flux_density=mode.b,
+        tangential_electric_field=None if request.mesh.surface else _scaled(mode.curl, swing),
         solver=request.solver,
     )
     energies = []
@@ -31,7 +36,10 @@ def _run(request: Request) -> Report:
         energies.append(wave.energy)
     E, B = wave.electric_field, wave.flux_density
     with stage("errors"):
-        errors = {"e_l2": E.error(_at(end, case.electric_field)), "b_l2": B.error(_at(end, case.flux_density))}
+        errors = {
+            "e_l2": E.error(_scaled(mode.curl, float(swing.subs(t, end)))),
+            "b_l2": B.error(_scaled(mode.b, float(sympy.cos(omega * end)))),
+        }
     return Report(
         request.mesh,
         wave.residual,
@@ -43,5 +51,5 @@ def _run(request: Request) -> Report:
     )
 
 
-_SETTINGS = {"time_step": 0.005, "end_time": 1.0, "stabilization": 1.0, "complex": ("ddr", "feec")}
+_SETTINGS = {"time_step": 0.005, "end_time": 1.0, "stabilization": None, "complex": ("ddr", "feec")}
 SCHEMES = {"maxwell": Scheme(_run, CASES, _SETTINGS, serendipity=True)}

@@ -114,7 +114,9 @@ class _Reader:
         points = elements.points[np.bincount(elements.nodes.values, minlength=len(elements.points)) > 0]
         widths = np.linalg.svd(points - points[0], compute_uv=False) if np.ptp(points[:, 2]) else np.zeros(3)
         if meshed == 3 or widths[-1] > 1e-2 * widths[0]:
-            raise MeshError(f"the file has only the surfaces of a solid: {advice}; for a surface in space pass surface=True")
+            raise MeshError(
+                f"the file has only the surfaces of a solid: {advice}; for a surface in space pass surface=True"
+            )
 
     def _section(self) -> str:
         scan = self.scan

@@ -126,7 +126,9 @@ class _Body:
         width = int(first[-1] - first[0])
         if (end := self._at + width * element.rows) <= self._end:
             starts = first[:-1] + width * np.arange(element.rows)[:, None]
-            lengths = [self._view(one.length)[at] for one, at in zip(element.properties, starts.T, strict=False) if one.length]
+            lengths = [
+                self._view(one.length)[at] for one, at in zip(element.properties, starts.T, strict=False) if one.length
+            ]
             if all((counts == counts[0]).all() for counts in lengths):
                 return np.append(starts, end)
         return self._walk(element, element.rows)

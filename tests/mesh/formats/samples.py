@@ -58,7 +58,7 @@ def read(path, **options):
 
 
 def lines(rows, template="{row}", separator=" ", first=1):
-    texts = (separator.join(map(str, row)) for row in np.asarray(rows).tolist())
+    texts = (separator.join(map(str, row)) for row in (rows.tolist() if isinstance(rows, np.ndarray) else rows))
     return "".join(template.format(row=text, i=i) + "\n" for i, text in enumerate(texts, first))
 
 
