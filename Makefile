@@ -35,7 +35,7 @@ lint: $(VENV)/installed-dev
 docs: $(VENV)/installed-docs
 	$(BIN)/mkdocs build --strict
 
-pictures: gmsh
+pictures: gmsh mpi
 	$(BIN)/python scripts/pictures.py $(PICTURES)
 
 package: $(VENV)/installed-dev

@@ -5,6 +5,10 @@ use_directory_urls: false  # the built manual opens from a folder, with no serve
 nav:
   - Home: index.md
   - Install: install.md
+  - Tutorials:
+      - tutorials/cylinder.md
+      - tutorials/fault.md
+      - tutorials/scheme.md
   - Meshes:
       - meshes.md
       - formats.md
@@ -45,6 +49,8 @@ validation:
   unrecognized_links: warn
   anchors: warn
 
+hooks: [scripts/inline_examples.py]
+
 theme:
   name: material
   font: false
@@ -54,6 +60,7 @@ markdown_extensions:
   - admonition
   - tables
   - toc: {permalink: true}
+  - pymdownx.details
   - pymdownx.highlight
   - pymdownx.superfences
   - pymdownx.arithmatex: {generic: true}

@@ -19,6 +19,11 @@ PROBLEMS = {
 def sources():
     """For the path of each source, Python's arguments to run it, and where each of its pictures then is."""
     found = {f"problems/{name}.py": ([ROOT / "problems" / f"{name}.py"], files) for name, files in PROBLEMS.items()}
+    for path in sorted((ROOT / "examples").glob("*.py")):
+        found[f"examples/{path.name}"] = (
+            [ROOT / "scripts/gallery.py", path],
+            {f"example-{path.stem}.png": "example.png"},
+        )
     for name, page in read_pages().items():
         if files := drawn(page):
             found[name] = ["-c", script(page, petsc=False)], {file: file for file in files}
@@ -38,11 +43,12 @@ def redraw(arguments, files):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help="such as plots, fin or problems/cavity.py")
+    parser.add_argument("names", nargs="*", help="such as plots, tutorials, fin, examples or problems/cavity.py")
     names, known = set(parser.parse_args().names), sources()
-    if unknown := names - {name for source in known for name in (source, Path(source).stem)}:
+    aliases = {source: {source, Path(source).stem, Path(source).parent.name} for source in known}
+    if unknown := names.difference(*aliases.values()):
         parser.error(f"{min(unknown)} draws no picture; these do: {', '.join(known)}")
     for source, job in known.items():
-        if not names or names & {source, Path(source).stem}:
+        if not names or names & aliases[source]:
             print(f"== {source}", flush=True)
             redraw(*job)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from gallery import PICTURES
 from launching import NEEDS_MPI, launch
 from scipy.linalg import eigvalsh
 from scipy.optimize import brentq
@@ -41,7 +42,9 @@ def test_an_example_is_short_public_and_in_the_manual(path):
     assert len(text.splitlines()) <= 25
     assert not re.search(r"\._[a-zA-Z]|import _", text)
     assert not re.search(r"\bfor \w+(, \w+)* in [^#\n]*(cell|facet)", text)
-    assert f"`{path.name}`" in (EXAMPLES.parent / "docs" / "gallery.md").read_text(encoding="utf-8")
+    gallery = (EXAMPLES.parent / "docs" / "gallery.md").read_text(encoding="utf-8")
+    assert f"(../examples/{path.name})" in gallery and f"(img/example-{path.stem}.png)" in gallery
+    assert path.stem in PICTURES
 
 
 def test_poisson_converges_at_order_k_plus_2():

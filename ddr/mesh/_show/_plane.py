@@ -1,5 +1,6 @@
 """Pictures in a plane: of a 2D mesh, or of a slice through a 3D one."""
 
+from contextlib import suppress
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -57,6 +58,8 @@ def draw_plane(ax: Any, subject: Subject, cut: Cut, colours: Colours, edges: boo
     across, up = shown_axes(mesh, cut)
     ax.set(xlabel="xyz"[across], ylabel="xyz"[up], aspect="equal", xmargin=0, ymargin=0)
     ax.autoscale_view()
+    with suppress(AttributeError):  # a user's own ticks stay
+        ax.ticklabel_format(scilimits=(-2, 5))  # millimetres, in metres, would run into each other
     return painted
 
 

@@ -76,14 +76,17 @@ def arrows(ax: Any, subject: Subject, cut: Cut) -> None:
 def plane_streamlines(ax: Any, subject: Subject, cut: Cut, colours: Colours, lines: float | Array) -> None:
     """In a slice, they follow the part of the field in its plane."""
     if sampled := _sampled(subject, cut, (_SAMPLES, _SAMPLES)):
-        (x, y), view = (sampled[0][0, 0], sampled[0][1, :, 0]), {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
+        view = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
+        # A rim with no values keeps matplotlib from starting lines on the walls.
+        x, y = (np.pad(line, 1, "reflect", reflect_type="odd") for line in (sampled[0][0, 0], sampled[0][1, :, 0]))
+        vectors = np.ma.masked_invalid(np.pad(sampled[1], [(0, 0), (1, 1), (1, 1)], constant_values=np.nan))
         if isinstance(lines, float):
-            options: dict[str, Any] = {"density": (lines * _proportions(subject, cut)[1].clip(0.3)).clip(0.1)}
+            options: dict[str, Any] = {"density": (lines * _proportions(subject, cut)[1].clip(0.55)).clip(0.1)}
         else:
-            starts = lines[shown_axes(subject.mesh, cut)].T.clip([x[1], y[1]], [x[-2], y[-2]])
+            starts = lines[shown_axes(subject.mesh, cut)].T.clip([x[2], y[2]], [x[-3], y[-3]])
             options = {"start_points": starts, "density": 5, "broken_streamlines": False}
         look = {"color": colours.stroke, "linewidth": 0.7, "arrowsize": 0.7, "zorder": 3}
-        ax.streamplot(x, y, *np.ma.masked_invalid(sampled[1]), **options, **look)
+        ax.streamplot(x, y, *vectors, **options, **look)
         ax.set(**view)
 
 
