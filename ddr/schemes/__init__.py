@@ -10,13 +10,16 @@ from ddr.schemes._flow.standard._steady import standard_flow
 from ddr.schemes._flow.standard._unsteady import unsteady_flow
 from ddr.schemes._flow.vorticity._steady import vorticity
 from ddr.schemes._flow.vorticity._unsteady import unsteady_vorticity
-from ddr.schemes._magnetics._magnetostatics import Magnetostatics, magnetostatics
+from ddr.schemes._magnetics._coil import Coil
+from ddr.schemes._magnetics._magnetostatics import magnetostatics
+from ddr.schemes._magnetics._result import Magnetostatics
 from ddr.schemes._magnetics.maxwell._scheme import Wave, maxwell
 from ddr.schemes._solids._plates._result import Plate, Reactions
 from ddr.schemes._solids.elasticity._scheme import Solid, elasticity
 from ddr.schemes._solids.reissner_mindlin._scheme import reissner_mindlin
 
 __all__ = [
+    "Coil",
     "Flow",
     "Magnetostatics",
     "Plate",

@@ -127,6 +127,10 @@ class Hodge:
         exact = self.d(l - 1)[:, cohomology.gauge(operators, l - 1)]
         return sparse.hstack([exact, sparse.csr_array(cohomology.generators(operators, l))], format="csr")
 
+    def generators(self, l: int) -> Array:
+        """Closed forms with whole numbers for their fluxes, one a column, that span the cohomology."""
+        return self._cohomology.generators(self.X._operators, l)
+
     def cost(self, *levels: int) -> Array:
         """About how many entries the factors of these levels have, and how many operations they take."""
         return np.sum(
@@ -225,7 +229,7 @@ class Hodge:
         """An orthonormal basis H of the closed forms that are orthogonal to the exact ones, and M H."""
         if not self._cohomology.betti(l):
             return (np.zeros((self.X.spaces[l].dim, 0)),) * 2
-        basis = self._cohomology.generators(self.X._operators, l)
+        basis = self.generators(l)
         basis -= self.exact_part(l, basis)
         weighted = self.product(l) @ basis
         whitening = np.linalg.inv(np.linalg.cholesky(self.ranks.sum(basis.T @ weighted))).T

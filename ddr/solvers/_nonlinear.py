@@ -9,7 +9,7 @@ import numpy as np
 from ddr._support.arrays import Array
 from ddr._support.errors import SolverError
 from ddr._support.progress import log, stage, track
-from ddr.solvers._krylov import Dot, length
+from ddr.solvers._krylov import Dot, Map, length
 from ddr.solvers._refinement import ROUND_OFF, size_of_terms
 
 
@@ -34,54 +34,77 @@ class Nonlinear(Protocol):
         """The Newton step from x, as accurate as this residual calls for."""
 
 
+class Iteration(NamedTuple):
+    """One step of Newton's method: the relative residual after it, and the fraction of it that was taken."""
+
+    residual: float
+    damping: float
+
+
+class Equations(NamedTuple):
+    """F(x) = 0, with the `defect` and the `correction` of `Nonlinear`, and the `size` that residuals are relative to.
+
+    Where F is the gradient of a convex function, `search(x, step)` gives the fraction of a step that lowers it most.
+    """
+
+    label: str
+    size: float
+    defect: Map
+    correction: Callable[[Array, float], Array]
+    search: Callable[[Array, Array], float] | None = None
+
+
 class Outcome(NamedTuple):
     x: Array
     residual: float
+    history: list[Iteration]
     settled: bool = False  # at round-off, where the residual is relative to the terms of the equations
 
 
-def _damped(
-    system: Nonlinear,
-    x: Array,
-    viscosity: float,
-    goal: float,
-    most: int,
-    history: list[Step],
-    dot: Dot = np.dot,
-) -> Outcome:
-    """Newton with backtracking. It gives up early where continuation would be quicker.
+def damped(equations: Equations, x: Array, goal: float, most: int, dot: Dot = np.dot) -> Outcome:
+    """Newton with a line search. With none of its own it backtracks, and gives up where continuation would be quicker.
 
     At round-off the defect no longer tells a good step from a bad one, so full steps go on while they shrink.
     """
-    size = length(system.data(viscosity), dot) or 1.0
+    label, size, defect, correction, search = equations
 
     def residual_at(x: Array) -> float:
-        return length(system.defect(x, viscosity), dot) / size
+        return length(defect(x), dot) / size
 
-    label = f"Newton at viscosity {viscosity:.3g}"
+    history: list[Iteration] = []
     residual, crawling, stride = residual_at(x), 0, np.inf
     for _ in track(count(), label=label):
         if residual <= goal or len(history) >= most or crawling > 3:
             break
-        step, damping = system.correction(x, viscosity, residual), 1.0
+        step, damping = correction(x, residual), 1.0
         reached, stride, longer = residual_at(x + step), length(step, dot), stride
         if residual / 4 < reached < np.inf:
-            terms = 1 + size_of_terms(lambda x: system.defect(x, viscosity), x, dot) / size
+            terms = 1 + size_of_terms(defect, x, dot) / size
             if max(reached, residual) <= ROUND_OFF * terms:
                 x, residual = x + step, reached
-                history.append(Step(viscosity, residual / terms, 1.0))
+                history.append(Iteration(residual / terms, 1.0))
                 if stride > longer / 4 or stride <= goal * length(x, dot) or len(history) >= most:
-                    return Outcome(x, residual / terms, settled=True)
+                    return Outcome(x, residual / terms, history, settled=True)
                 continue
-        while not reached <= (1 - damping / 10) * residual:
-            if (damping := damping / 2) < 2**-4:
-                history.append(Step(viscosity, residual, 0.0))
-                return Outcome(x, residual)
+        if search and (damping := search(x, step)) != 1:
             reached = residual_at(x + damping * step)
-        x, residual, crawling = x + damping * step, reached, crawling + (damping < 0.5)
-        history.append(Step(viscosity, residual, damping))
+        while not search and not reached <= (1 - damping / 10) * residual:
+            if (damping := damping / 2) < 2**-4:
+                return Outcome(x, residual, [*history, Iteration(residual, 0.0)])
+            reached = residual_at(x + damping * step)
+        x, residual, crawling = x + damping * step, reached, crawling + (damping < 0.5 and not search)
+        history.append(Iteration(residual, damping))
         log.info("%s, iteration %d: residual %.2e, damping %g", label, len(history), residual, damping)
-    return Outcome(x, residual)
+    return Outcome(x, residual, history)
+
+
+def _at(system: Nonlinear, viscosity: float, dot: Dot) -> Equations:
+    return Equations(
+        f"Newton at viscosity {viscosity:.3g}",
+        length(system.data(viscosity), dot) or 1.0,
+        lambda x: system.defect(x, viscosity),
+        lambda x, residual: system.correction(x, viscosity, residual),
+    )
 
 
 @stage("solve")
@@ -107,7 +130,8 @@ def continued(
     for _ in range(max_iterations + 20):
         goal = tolerance if trying == viscosity else max(tolerance, 1e-4)
         begin = solved[1] if solved else start(trying)
-        x, residual, settled = _damped(system, begin, trying, goal, max_iterations, history, dot)
+        x, residual, steps, settled = damped(_at(system, trying, dot), begin, goal, max_iterations - len(history), dot)
+        history += [Step(trying, *step) for step in steps]
         converged = residual <= goal
         if converged and trying == viscosity:
             return x, residual, history or [Step(viscosity, residual, 0.0)]
