@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ddr._support.arrays import Array
-from ddr._support.errors import integer, positive
+from ddr._support.errors import integer
 from ddr.mesh._facets import Where as Where
 from ddr.mesh._mend._repair import repair
 from ddr.mesh._part import join
@@ -21,6 +21,7 @@ from ddr.mesh._surface._lift import UsersLift
 from ddr.mesh._tiling import Tiling
 from ddr.mesh._transform._agglomerate import joined, partition
 from ddr.mesh._transform._bisect import bisect
+from ddr.mesh._transform._cut_out import without
 from ddr.mesh._transform._extrude import extrude
 from ddr.mesh._transform._refine import refine
 from ddr.mesh._transform._refine_part import refined_share
@@ -221,16 +222,7 @@ class Mesh(Tiling):
             The other cells, in their order, with the names that still apply to something.
         """
         self._whole("without")
-        if not isinstance(boundary, str):
-            raise ValueError(f"boundary must be a name, got {boundary!r}")
-        cut = np.zeros(self.num_cells + 1, dtype=bool)  # the last entry stands for the outside
-        cut[self._cells(cells)] = True
-        if cut[:-1].all():
-            raise ValueError("cutting these cells out would leave none")
-        sides, named = self._topology.facet_cells, copy.copy(self)
-        bare = np.flatnonzero(cut[sides].any(axis=1) & (sides >= 0).all(axis=1))
-        named.boundaries = self.boundaries | {boundary: np.union1d(self.boundaries.get(boundary, bare), bare)}
-        rest = named._submesh(np.flatnonzero(~cut[:-1]))
+        rest = Mesh._from_soup(without(self, self._cells(cells), boundary))
         rest.boundaries = {name: facets for name, facets in rest.boundaries.items() if len(facets)}
         rest.regions = {name: members for name, members in rest.regions.items() if len(members)}
         return rest
@@ -369,16 +361,7 @@ class Mesh(Tiling):
             Named edges become walls, and regions become columns.
         """
         self._whole("extruded")
-        if self._coordinates != 2:
-            raise ValueError("only a 2D mesh in the plane can be extruded")
-        if np.shape(ends) != (2,) or not all(isinstance(name, str) for name in ends):
-            raise ValueError(f"ends must be two names, got {ends!r}")
-        count = integer("layers", len(layers) if np.ndim(layers) else layers, 1)
-        check_room(count * self.num_cells, BYTES_A_CORNER["extruded"] * 6 * count * int(self._corner_counts().sum()))
-        levels = np.cumsum(
-            [0, *(positive("a layer's thickness", t) for t in (layers if np.ndim(layers) else [1] * count))]
-        )
-        return Mesh._from_soup(extrude(self, levels / levels[-1] * positive("height", height), ends))
+        return Mesh._from_soup(extrude(self, layers, height, ends))
 
     def _few(self, cells: Array) -> tuple["Mesh", Array]:
         """Some ascending cells alone, with their vertices in order and no names, and their polygons' numbers here."""

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from ddr._support.arrays import Array
-from ddr._support.progress import stage
 from ddr.mesh import Mesh
 from ddr.mesh._facets import Where
-from ddr.mesh._whole import Whole, same_cells
-from ddr.spaces._data._function import Data, located, values_of
-from ddr.spaces._data._given import given
+from ddr.mesh._whole import Whole
+from ddr.spaces._data._function import Data
+from ddr.spaces._data._given import given, operand_on
 from ddr.spaces._data._pieces import named, outward_normals
+from ddr.spaces._data._points import columns, located
 from ddr.spaces._origin import Origin
 from ddr.spaces._values import _algebra as algebra
 from ddr.spaces._values._arrays import AT_EACH_POINT, transpose
 from ddr.spaces._values._computed import Computed
-from ddr.spaces._values._integrals import OnFacets, cell_integrals, facet_integrals
+from ddr.spaces._values._integrals import OnFacets, cell_integrals, distance, facet_integrals
 from ddr.spaces._values._lifted import gradient
 from ddr.spaces._values._picture import plotted
 from ddr.spaces._values._polynomial import Polynomial
@@ -40,7 +40,7 @@ def _binary(function: Callable[[Values, Values], Values], adds: bool = False) ->
     """An operator, and its reflection. A number that is added goes to each component."""
 
     def operand(field: "Field", other: Data) -> Values:
-        values = _operand(field.mesh, other)
+        values = operand_on(field.mesh, other)
         if adds and field.shape and (isinstance(other, Number) or getattr(other, "is_number", False)):
             return algebra.multiply(values, algebra.constant(field.mesh, np.ones(field.shape)))
         return values
@@ -144,7 +144,7 @@ class Field:
                 f"numpy's {function.__name__} takes no field{' with such arguments' * bool(rule)}: "
                 "use ddr.apply for its values at each point, or evaluate it at some points"
             )
-        return field_of(rule(*(_operand(self.mesh, one) for one in inputs)))
+        return field_of(rule(*(operand_on(self.mesh, one) for one in inputs)))
 
     @property
     def T(self) -> "Field":
@@ -224,7 +224,7 @@ class Field:
 
     def norm(self) -> float:
         """The L2 norm."""
-        return self._distance(algebra.constant(self.mesh, np.zeros(self.shape)), False, None)
+        return distance(self._values, algebra.constant(self.mesh, np.zeros(self.shape)), self.degree)
 
     def error(self, exact: Data, *, relative: bool = True, quadrature: int | None = None) -> float:
         """The L2 distance to other data.
@@ -242,19 +242,8 @@ class Field:
         -------
         float
         """
-        return self._distance(given(self.mesh, exact, "the exact field", self.shape), relative, quadrature)
-
-    @stage("errors")
-    def _distance(self, exact: Values, relative: bool, quadrature: int | None) -> float:
-        def squares(ours: Array, theirs: Array) -> tuple[Array, ...]:  # scaled so that the distance decides the rule
-            gap, size = (v.reshape(-1, v.shape[-1]) for v in (ours - theirs, theirs))
-            return tuple(scale * np.einsum("cn,cn->n", v.conj(), v).real for scale, v in ((1, gap), (1e-18, size)))
-
-        degree = 2 * max(self.degree, exact.degree or 0)
-        both = Computed(squares, [self._values, exact], "the error", (2,), degree)
-        sums = cell_integrals(both, np.arange(self.mesh.num_cells), quadrature, degree + 2, 1e-4).sum(axis=0)
-        distance, size = np.sqrt(np.maximum(Whole(self.mesh).ranks.sum(sums) * [1, 1e18], 0))
-        return float(distance / size if relative and size else distance)
+        other = given(self.mesh, exact, "the exact field", self.shape)
+        return distance(self._values, other, self.degree, relative, quadrature)
 
     def plot(self, *, component: int | tuple[int, int] | None = None, **options: Any) -> Any:
         """Draw the field with matplotlib; of a complex one, the real part.
@@ -288,17 +277,6 @@ def field_of(values: Values, dofs: Array | None = None, origin: Origin | None = 
     return field
 
 
-def _operand(mesh: Mesh, data: Data) -> Values:
-    if (values := values_of(data, "an operand")) is None:
-        return given(mesh, data, "an operand")
-    if not same_cells(values.mesh, mesh):
-        raise ValueError(
-            f"these fields live on different meshes, of {mesh.num_cells} and {values.mesh.num_cells} cells: "
-            "bring one to the other's, with V.field(V.interpolate(field))"
-        )
-    return values
-
-
 def apply(function: Callable[..., Any], *data: Data) -> Field:
     """A function of fields and other data, point by point.
 
@@ -320,13 +298,5 @@ def apply(function: Callable[..., Any], *data: Data) -> Field:
         raise ValueError(f"apply takes a function first, got {type(function).__name__}")
     if not (fields := [one for one in data if isinstance(one, Field)]):
         raise ValueError("apply needs a Field among its data, which gives the mesh")
-    operands = [_operand(fields[0].mesh, one) for one in data]
+    operands = [operand_on(fields[0].mesh, one) for one in data]
     return field_of(Computed(function, operands, f"the function {getattr(function, '__name__', '')}".strip()))
-
-
-def columns(mesh: Mesh, points: Any) -> tuple[Array, Shape]:
-    """A user's points with shape (dim, n), and the shape that they came in."""
-    points = np.asarray(np.broadcast_arrays(*points) if isinstance(points, tuple) else points, dtype=float)
-    if points.shape[:1] != (mesh._coordinates,):
-        raise ValueError(f"points must have shape ({mesh._coordinates}, n), one row a coordinate; got {points.shape}")
-    return points.reshape(len(points), -1), points.shape[1:]

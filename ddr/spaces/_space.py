@@ -18,8 +18,8 @@ from ddr.operators._product import cell_blocks
 from ddr.polynomials import _forms as forms
 from ddr.polynomials import _monomials as monomials
 from ddr.spaces._data import Data, Shape, on_cells, on_facets
-from ddr.spaces._data._function import located
-from ddr.spaces._field import Field, columns
+from ddr.spaces._data._points import columns, located
+from ddr.spaces._field import Field
 from ddr.spaces._forms import DiscreteForms
 from ddr.spaces._periodic import periodic
 from ddr.spaces._products import product

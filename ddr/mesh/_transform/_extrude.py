@@ -1,13 +1,29 @@
 """Prisms over a 2D mesh."""
 
+from typing import Any
+
 import numpy as np
 
 from ddr._support.arrays import Array, Ragged
+from ddr._support.errors import integer, positive
+from ddr.mesh._size import BYTES_A_CORNER, check_room
 from ddr.mesh._soup import Soup, rows_of, sides
 from ddr.mesh._tiling import Tiling
 
 
-def extrude(mesh: Tiling, levels: Array, ends: tuple[str, str]) -> Soup:
+def extrude(mesh: Tiling, layers: Any, height: float, ends: tuple[str, str]) -> Soup:
+    """With the arguments of `Mesh.extruded`."""
+    if mesh._coordinates != 2:
+        raise ValueError("only a 2D mesh in the plane can be extruded")
+    if np.shape(ends) != (2,) or not all(isinstance(name, str) for name in ends):
+        raise ValueError(f"ends must be two names, got {ends!r}")
+    count = integer("layers", len(layers) if np.ndim(layers) else layers, 1)
+    check_room(count * mesh.num_cells, BYTES_A_CORNER["extruded"] * 6 * count * int(mesh._corner_counts().sum()))
+    levels = np.cumsum([0, *(positive("a layer's thickness", t) for t in (layers if np.ndim(layers) else [1] * count))])
+    return _stacked(mesh, levels / levels[-1] * positive("height", height), ends)
+
+
+def _stacked(mesh: Tiling, levels: Array, ends: tuple[str, str]) -> Soup:
     """Cells and points are numbered layer by layer."""
     flat, size, layers = mesh._soup(), len(mesh.points), np.arange(len(levels) - 1)[:, None]
 

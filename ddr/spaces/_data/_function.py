@@ -17,6 +17,7 @@ from ddr.operators import _calculus as calculus
 from ddr.operators._integrals._nodes import Nodes, integrate
 from ddr.operators._integrals._settling import TOLERANCE, settled
 from ddr.polynomials import _monomials as monomials
+from ddr.spaces._data._points import located
 from ddr.spaces._data._pulls import Pull, as_it_is, by_measure
 from ddr.spaces._data._symbolic import compiled
 from ddr.spaces._values._computed import Computed
@@ -36,17 +37,6 @@ from ddr.spaces._values._sites import Sites, Values
 
 Data: TypeAlias = Any
 _KINDS = ("a {1}number", "a vector of {0} {1}numbers", "a {0} x {0} tensor", "a tensor of rank 3", "a tensor of rank 4")
-
-
-def located(mesh: Mesh, points: Array) -> tuple[Array, Array]:
-    """The cell of each point (dim, n) of the domain, and the points as the cells know them."""
-    if not np.isfinite(points).all():
-        raise ValueError(f"point {np.isfinite(points).all(axis=0).argmin()} is not finite")
-    cells, places = mesh._sited(points)
-    if (cells < 0).any():
-        where = "not on the surface" if mesh.surface else "outside the mesh"
-        raise ValueError(f"point {cells.argmin()}, {tuple(points[:, cells.argmin()].tolist())}, is {where}")
-    return cells, places
 
 
 def values_of(value: Data, name: str) -> Values | None:

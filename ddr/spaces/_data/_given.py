@@ -6,7 +6,8 @@ import numpy as np
 
 from ddr._support.arrays import Array
 from ddr.mesh import Mesh
-from ddr.spaces._data._function import Data
+from ddr.mesh._whole import same_cells
+from ddr.spaces._data._function import Data, values_of
 from ddr.spaces._data._pieces import Pieces, on_cells
 from ddr.spaces._values._polynomial import Polynomial
 from ddr.spaces._values._shapes import Shape
@@ -60,3 +61,15 @@ def given(mesh: Mesh, data: Data, name: str, shape: Shape | None = None) -> Valu
         return Polynomial(mesh, shape, 0, values)
     whole = len(pieces[0].entities) == mesh.num_cells
     return pieces[0].function.local if whole and pieces[0].function.local else _Given(mesh, shape, pieces)
+
+
+def operand_on(mesh: Mesh, data: Data) -> Values:
+    """Any data, as the operand of a field on this mesh."""
+    if (values := values_of(data, "an operand")) is None:
+        return given(mesh, data, "an operand")
+    if not same_cells(values.mesh, mesh):
+        raise ValueError(
+            f"these fields live on different meshes, of {mesh.num_cells} and {values.mesh.num_cells} cells: "
+            "bring one to the other's, with V.field(V.interpolate(field))"
+        )
+    return values

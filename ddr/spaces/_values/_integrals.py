@@ -7,11 +7,13 @@ from typing import TypeAlias
 import numpy as np
 
 from ddr._support.arrays import Array
+from ddr._support.progress import stage
 from ddr._support.threads import each
 from ddr.mesh._curved import Frame, Maps
 from ddr.operators import _piola
 from ddr.operators._integrals import _settling
 from ddr.operators._integrals._nodes import Nodes, integrate
+from ddr.spaces._values._computed import Computed
 from ddr.spaces._values._polynomial import Polynomial
 from ddr.spaces._values._sites import Sites, Values
 
@@ -95,3 +97,20 @@ def facet_integrals(values: Values, facets: Array, integrand: OnFacets, power: i
     # A warped face is one facet of the maps, and several of the mesh.
     shares = mesh.facets.measures[facets] / np.bincount(maps.facet_of, mesh.facets.measures)[whole]
     return shares[:, None] * np.concatenate(each(mapped, maps.chunks(100 * len(eta), np.arange(len(facets)))))
+
+
+@stage("errors")
+def distance(
+    values: Values, exact: Values, degree: int, relative: bool = False, quadrature: int | None = None
+) -> float:
+    """In L2, over all processes. The rules start as for values of this `degree`."""
+
+    def squares(ours: Array, theirs: Array) -> tuple[Array, ...]:  # scaled so that the distance decides the rule
+        gap, size = (v.reshape(-1, v.shape[-1]) for v in (ours - theirs, theirs))
+        return tuple(scale * np.einsum("cn,cn->n", v.conj(), v).real for scale, v in ((1, gap), (1e-18, size)))
+
+    mesh, degree = values.mesh, 2 * max(degree, exact.degree or 0)
+    both = Computed(squares, [values, exact], "the error", (2,), degree)
+    sums = cell_integrals(both, np.arange(mesh.num_cells), quadrature, degree + 2, 1e-4).sum(axis=0)
+    gap, size = np.sqrt(np.maximum(mesh._topology.part.ranks.sum(sums) * [1, 1e18], 0))
+    return float(gap / size if relative and size else gap)

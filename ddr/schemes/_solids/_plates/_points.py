@@ -8,7 +8,7 @@ import numpy as np
 from ddr._support.arrays import Array
 from ddr._support.errors import coordinates
 from ddr.mesh import Mesh
-from ddr.spaces._data._function import located
+from ddr.spaces._data._points import located
 
 NEAR = 1e-6  # of a cell's size: points that are nearer are the same
 
