@@ -36,9 +36,11 @@ class _Solved(Complex):
         ----------
         l : int
             The position of u's space: 0 for H1, 1 for Hcurl, and so on. L2 has no stiffness.
-        stiffness, mass : data
-            Weights, as for `Space.mass`. Where the mass vanishes there may be a kernel, such as the constants or the
-            gradients: loads must vanish on it, and solutions are orthogonal to it.
+        stiffness : data
+            A weight, as for `Space.mass`.
+        mass : data
+            Another. Where it vanishes there may be a kernel, such as the constants or the gradients: loads must vanish
+            on it, and solutions are orthogonal to it.
         essential : str or sequence of str, optional
             The boundaries on which u is given; "boundary" is the whole of it.
         solver : str, optional
@@ -64,8 +66,10 @@ class _Solved(Complex):
         l : int
             0 for the Laplacian in H1, 1 for curl curl, `mesh.dim - 1` for grad div.
         count : int
-        stiffness, mass : data
-            Positive scalars, or symmetric positive definite tensors.
+        stiffness : data
+            A positive scalar, or a symmetric positive definite tensor.
+        mass : data
+            Likewise.
         essential : str or sequence of str, optional
             The boundaries on which u vanishes; "boundary" is the whole of it.
 
@@ -125,9 +129,12 @@ class _Solved(Complex):
 
         Returns
         -------
-        exact, coexact, harmonic : ndarray
-            Orthogonal parts that add up to `dofs`. In Hcurl they are a gradient, a divergence-free field, and a
-            harmonic one.
+        exact : ndarray
+            In Hcurl, a gradient.
+        coexact : ndarray
+            In Hcurl, a field with no divergence.
+        harmonic : ndarray
+            The three parts are orthogonal, and add up to `dofs`.
         """
         dofs = self.spaces[integer("l", l, 0, self.mesh.dim)]._checked(dofs)
         with self._hodge(essential) as hodge:
@@ -173,12 +180,17 @@ class DDR(_Solved):
 
     Attributes
     ----------
-    H1, Hcurl, Hdiv, L2 : Space
-        In 2D, Hdiv has the unknowns of Hcurl, with its fields turned a quarter clockwise.
+    H1 : Space
+    Hcurl : Space
+    Hdiv : Space
+        In 2D it has the unknowns of Hcurl, with its fields turned a quarter clockwise.
+    L2 : Space
     spaces : tuple of Space
         By position: H1, Hcurl, Hdiv and L2, or in 2D H1, Hcurl and L2.
-    mesh, degree, serendipity, quadrature
-        As given.
+    mesh : Mesh
+    degree : int
+    serendipity : bool
+    quadrature : int or None
     stabilization : float
         As given, or the factor of the default products. Passed on to another `DDR`, it gives the same products.
     """

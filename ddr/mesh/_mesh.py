@@ -58,9 +58,11 @@ class Mesh(Tiling):
         Name to facet indices.
     regions : dict
         Name to cell indices.
-    cell_data, point_data : dict
-        Name to an array with a row a cell, or a row a point: a file's arrays, and any that you add. Each mesh has its
-        own copies, and they follow the transformations.
+    cell_data : dict
+        Name to an array with a row a cell: a file's arrays, and any that you add. Each mesh has its own copies, and
+        they follow the transformations.
+    point_data : dict
+        The same, with a row a point.
     repairs : dict
         What was mended to make the mesh, and how often. One warning says the same, and another what is left.
     """
@@ -272,8 +274,12 @@ class Mesh(Tiling):
         ----------
         function : callable
             Takes the points `p`, with shape (dim, n), and returns their new coordinates.
-        merge, warped, tolerance
-            As in `Mesh`. Ends that the map brings together are joined, and faces that it bends are split.
+        merge : bool
+            Join ends that the map brings together.
+        warped : {"split", "error"}
+            What to do with faces that it bends.
+        tolerance : float, optional
+            As in `Mesh`.
 
         Returns
         -------

@@ -19,8 +19,11 @@ class Complex:
     ----------
     mesh : Mesh
     degree : int
-    H1, Hcurl, Hdiv, L2 : Space
-        In 2D, Hdiv has the unknowns of Hcurl, with its fields turned a quarter clockwise.
+    H1 : Space
+    Hcurl : Space
+    Hdiv : Space
+        In 2D it has the unknowns of Hcurl, with its fields turned a quarter clockwise.
+    L2 : Space
     spaces : tuple of Space
         By position: H1, Hcurl, Hdiv and L2, or in 2D H1, Hcurl and L2.
     """

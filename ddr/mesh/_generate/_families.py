@@ -51,8 +51,8 @@ def box(n: Counts, dim: int | None = None, *, bounds: Any = None, grading: Any =
     ----------
     n : int or sequence of int
         The number of cells in each direction.
-    dim : {2, 3}, optional
-        By default 3, unless `n` or `bounds` has two entries.
+    dim : int, optional
+        2 or 3. By default 3, unless `n` or `bounds` has two entries.
     bounds : sequence of (low, high), optional
         The extent along each axis; the unit square or cube by default.
     grading : float or callable, or one for each axis
@@ -83,8 +83,12 @@ def voronoi(n: Counts, dim: int | None = None, seed: int = 0, *, lloyd: int = 3,
 
     Parameters
     ----------
-    n, dim, bounds
+    n : int or sequence of int
         As in `box`. If its cells are not squares or cubes, the diagram is stretched as they are.
+    dim : int, optional
+        As in `box`.
+    bounds : sequence of (low, high), optional
+        As in `box`.
     seed : int
         The same seed gives the same mesh.
     lloyd : int

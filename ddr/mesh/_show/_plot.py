@@ -75,7 +75,7 @@ def new_axes(mesh: Tiling, slice: tuple[str, float] | None, count: int) -> Itera
     """Panels with the proportions of the mesh, on a figure that is closed if drawing fails."""
     spans = np.ptp(mesh.points[:, shown_axes(mesh, cut_of(mesh, slice))], axis=0)
     aspect = 0.95 if len(spans) == 3 else float(np.clip(spans[1] / spans[0], 0.05, 4))
-    columns = 1 if aspect < 0.5 else min(count, 3)
+    columns = -(-count // 3) if aspect < 0.5 else min(count, 3)
     width = min(_PANEL / np.sqrt(aspect) * (1 if columns == 1 else 0.75), 8)  # inches, without the labels and the bar
     rows = -(-count // columns)
     figure = pyplot.figure(figsize=(columns * (width + 1.6), rows * (width * aspect + 0.9)), layout="constrained")

@@ -28,8 +28,9 @@ class Flow:
 
     Attributes
     ----------
-    velocity, vorticity : Field
-        The vorticity is a scalar in 2D.
+    velocity : Field
+    vorticity : Field
+        A scalar in 2D.
     pressure : Field
         The scheme's own unknown. Navier-Stokes in rotational form has Bernoulli's pressure, p + |u|²/2.
     static_pressure : Field

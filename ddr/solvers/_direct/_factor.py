@@ -41,8 +41,8 @@ class Factor:
     spd : bool
         The matrix is symmetric positive definite: use Cholesky, and read the upper triangle only. It has no effect
         on a complex matrix.
-    solver : {"cholmod", "pardiso", "superlu"}, optional
-        By default the first of `available()` that can take the matrix.
+    solver : str, optional
+        "cholmod", "pardiso" or "superlu". By default the first of `available()` that can take the matrix.
 
     Raises
     ------

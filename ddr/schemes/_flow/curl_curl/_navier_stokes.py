@@ -105,8 +105,23 @@ def navier_stokes(
 
     Parameters
     ----------
-    X, force, viscosity, normal_velocity, vorticity, tangential_velocity, pressure, circulation, mean_pressure, solver
-        As for `stokes`. Both pressures are Bernoulli's.
+    X : DDR or FEEC
+    force : data
+    viscosity : float
+    normal_velocity : data, optional
+        As for `stokes`.
+    vorticity : data, optional
+        As for `stokes`.
+    tangential_velocity : data, optional
+        As for `stokes`.
+    pressure : data, optional
+        As for `stokes`, but Bernoulli's.
+    circulation : data, optional
+        As for `stokes`.
+    mean_pressure : data
+        As for `stokes`, but Bernoulli's.
+    solver : str, optional
+        As for `stokes`.
     tolerance : float
         Of the relative residual.
     max_iterations : int

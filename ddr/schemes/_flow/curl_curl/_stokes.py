@@ -30,10 +30,14 @@ def stokes(
     X : DDR or FEEC
     force : data
     viscosity : float
-    normal_velocity, vorticity : data, optional
-        The natural conditions: u · n, as that scalar (outward) or as a vector u; and curl u, for curl u × n.
-    tangential_velocity, pressure : data, optional
-        The essential conditions: a vector u, of which u × n counts; and p.
+    normal_velocity : data, optional
+        A natural condition: u · n, as that scalar (outward) or as a vector u.
+    vorticity : data, optional
+        The other natural condition: curl u, for curl u × n.
+    tangential_velocity : data, optional
+        An essential condition: a vector u, of which u × n counts.
+    pressure : data, optional
+        The other essential condition: p.
     circulation : data, optional
         With tunnels, or an essential boundary in several pieces, the equations leave harmonic fields free. The velocity
         takes the harmonic part of this field. By default it has none, with a warning if that stops the flow between

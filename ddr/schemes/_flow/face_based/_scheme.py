@@ -155,9 +155,10 @@ def face_based(
         Upwind the convection, which is more stable and less accurate than centring it.
     solver : str, optional
         One of `ddr.solvers.available()`.
-    tolerance, max_iterations
-        Of Picard's method: the relative change of the cells' velocities in the L2 norm, and the iterations.
-        Newton's method may take as many again.
+    tolerance : float
+        Of Picard's method: the relative change of the cells' velocities in the L2 norm.
+    max_iterations : int
+        Of Picard's method. Newton's may take as many again.
 
     Returns
     -------

@@ -112,8 +112,10 @@ def hdg(
         The weight of the jumps, as a multiple of the least that is stable in each cell; so more than 1.
     solver : str, optional
         One of `ddr.solvers.available()`.
-    tolerance, max_iterations
-        Of Newton's method: the relative residual, and the iterations over all viscosities.
+    tolerance : float
+        The relative residual of Newton's method.
+    max_iterations : int
+        Of Newton's method, over all viscosities.
 
     Returns
     -------

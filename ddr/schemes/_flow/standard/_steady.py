@@ -52,8 +52,10 @@ def standard_flow(
         is then Bernoulli's, and p is its `static_pressure`; the data keeps its meaning.
     solver : str, optional
         One of `ddr.solvers.available()`, or "petsc" to iterate, or "mumps". Those two serve distributed meshes.
-    tolerance, max_iterations
-        Of Newton's method: the relative residual, and the iterations over all viscosities.
+    tolerance : float
+        The relative residual of Newton's method.
+    max_iterations : int
+        Of Newton's method, over all viscosities.
 
     Returns
     -------

@@ -58,19 +58,34 @@ def unsteady_flow(
 
     Parameters
     ----------
-    X, force, viscosity, velocity, pressure, traction, symmetry, convection
+    X : DDR
+        Without serendipity.
+    force : data
+    viscosity : data
+    velocity : data, optional
         As for `standard_flow`.
+    pressure : data, optional
+        As for `standard_flow`.
+    traction : data, optional
+        As for `standard_flow`.
+    symmetry : str or sequence of str, optional
+        As for `standard_flow`.
+    convection : bool
+        Add (u · ∇) u.
     solver : str, optional
         One of `ddr.solvers.available()`.
     time_step : float
         It is shortened, if need be, so that a whole number of equal steps ends at `end_time`.
-    end_time, start_time : float
+    end_time : float
+    start_time : float
     initial : data or Flow
         The velocity at `start_time`. It need not be divergence-free or meet the boundary conditions: the first step
         makes it so. From a `Flow` of this scheme on the same complex, the run goes on as if it had not stopped.
     order : {2, 1}
         In time.
-    tolerance, max_iterations
+    tolerance : float
+        The relative residual of Newton's method in each step.
+    max_iterations : int
         Of Newton's method in each step. A step on which it fails is taken in halves, down to eighths.
 
     Returns

@@ -144,8 +144,10 @@ def vorticity(
         Solve Navier-Stokes, by Newton's method. `pressure`, given and found, is then Bernoulli's, p + |u|²/2.
     solver : str, optional
         One of `ddr.solvers.available()`.
-    tolerance, max_iterations
-        Of Newton's method, as in `navier_stokes`.
+    tolerance : float
+        The relative residual of Newton's method.
+    max_iterations : int
+        Of Newton's method, over all viscosities.
 
     Returns
     -------

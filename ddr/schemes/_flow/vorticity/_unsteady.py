@@ -125,16 +125,32 @@ def unsteady_vorticity(
 
     Parameters
     ----------
-    X, force, viscosity, velocity, normal_velocity, tangential_velocity, vorticity, pressure, static_pressure
+    X : FEEC or DDR
+    force : data
+    viscosity : float
+    velocity : data, optional
+        As for `vorticity`.
+    normal_velocity : data, optional
+        As for `vorticity`.
+    tangential_velocity : data, optional
+        As for `vorticity`.
+    vorticity : data, optional
+        As for `vorticity`.
+    pressure : data, optional
         As for `vorticity`. A facet may have both the vorticity and the pressure.
-    convection, solver
+    static_pressure : data, optional
+        As for `vorticity`.
+    convection : bool
+        As for `vorticity`.
+    solver : str, optional
         As for `vorticity`.
     order : int
         In time. 1 is implicit Euler, with the convection (ωⁿ × uⁿ⁻¹ + ωⁿ⁻¹ × uⁿ) / 2. 2 is BDF2, with the convection
         linearised about an extrapolated flow; it is far more accurate at the same cost.
     time_step : float
         It is shortened, if need be, so that a whole number of equal steps ends at `end_time`.
-    end_time, start_time : float
+    end_time : float
+    start_time : float
     initial : data or Flow
         The velocity at `start_time`. It need not be divergence-free or meet the boundary conditions: the first step
         makes it so. From a `Flow` of this scheme on the same complex, the run goes on exactly.

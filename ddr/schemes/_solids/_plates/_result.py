@@ -8,6 +8,7 @@ import numpy as np
 from ddr._support.arrays import Array
 from ddr.schemes._solids._plates._supports import FREE, Supports
 from ddr.spaces._field import Field
+from ddr.spaces._values._picture import panels
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,23 +90,15 @@ class Plate:
         -------
         matplotlib.figure.Figure
         """
-        from matplotlib import pyplot
-
-        panels = {
-            "deflection $u$": (self.deflection, None),
-            r"rotation $\theta$": (self.rotation, None),
-            "shear force $Q$": (self.shear, None),
-            "bending moment $M_{xx}$": (self.moments, (0, 0)),
-            "bending moment $M_{yy}$": (self.moments, (1, 1)),
-            "twisting moment $M_{xy}$": (self.moments, (0, 1)),
+        fields = {
+            "deflection $u$": self.deflection,
+            r"rotation $\theta$": self.rotation,
+            "shear force $Q$": self.shear,
+            "bending moment $M_{xx}$": self.moments[0, 0],
+            "bending moment $M_{yy}$": self.moments[1, 1],
+            "twisting moment $M_{xy}$": self.moments[0, 1],
         }
-        points = self.deflection.mesh.points
-        width, height = points.max(axis=0) - points.min(axis=0)
-        size = 13, 2 * (0.8 + 3 * min(max(height / width, 0.3), 1.5))
-        figure, axes = pyplot.subplots(2, 3, figsize=size, layout="constrained")
-        for ax, (title, (shown, component)) in zip(axes.flat, panels.items(), strict=True):
-            shown.plot(component=component, ax=ax, **options).set_title(title)
-        return figure
+        return panels(fields, options)
 
     def __repr__(self) -> str:
         return f"Plate(cells={self.deflection.mesh.num_cells}, residual={self.residual:.1e})"

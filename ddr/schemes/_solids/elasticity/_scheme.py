@@ -30,8 +30,10 @@ class Solid:
     Attributes
     ----------
     displacement : Field
-    strain, stress : Field
-        Tensors. In 2D they are the parts in the plane.
+    strain : Field
+        A tensor; in 2D, its part in the plane.
+    stress : Field
+        Likewise.
     von_mises : Field
         The equivalent stress. In plane strain it counts the stress across the plane.
     residual : float
@@ -108,16 +110,18 @@ def elasticity(
         Without serendipity.
     force : data
         On a unit volume.
-    young, poisson : data
-        Young's modulus and Poisson's ratio, in every cell.
+    young : data
+        Young's modulus, in every cell.
+    poisson : data
+        Poisson's ratio, in every cell.
     displacement : data, optional
         By boundary name, or on all the boundary that has no other condition.
     traction : data, optional
         σ n, in the same way. A boundary with no condition is free.
     symmetry : str or sequence of str, optional
         Flat boundaries that slide in their plane: planes of symmetry, or rollers.
-    plane : {"strain", "stress"}, optional
-        For a 2D mesh: a long body, which is the default, or a thin one.
+    plane : str, optional
+        For a 2D mesh: "strain" in a long body, which is the default, or "stress" in a thin one.
     solver : str, optional
         One of `ddr.solvers.available()`, or "petsc" to iterate, or "mumps". Those two serve distributed meshes.
 
