@@ -2,6 +2,7 @@ import csv
 
 import numpy as np
 import pytest
+from plates import unit_rigidity
 
 import ddr
 from ddr._command._run import run
@@ -9,10 +10,6 @@ from ddr.schemes import reissner_mindlin
 from ddr.schemes._solids.reissner_mindlin import _minimise
 
 FIELDS = ("deflection", "rotation", "moments", "shear")
-
-
-def unit_rigidity(t, poisson=0.3):
-    return {"thickness": t, "young": 12 * (1 - poisson**2) / t**3, "poisson": poisson}
 
 
 def errors(mesh, k, **options):
@@ -30,12 +27,13 @@ def strip(n=(6, 2)):
 
 def test_the_reference_rows_on_the_coarse_meshes(shared):
     rows = list(csv.DictReader((shared / "reference/reissner_mindlin.csv").read_text().splitlines()))
-    rows = [row for row in rows if "hexa1_1" in row["mesh"] or ("mesh4" in row["mesh"] and row["degree"] == "0")]
+    rows = [row for row in rows if "hexa1_1" in row["mesh"] or "mesh4" in row["mesh"]]
     assert len(rows) > 10
     for row in rows:
         settings = dict(setting.split("=") for setting in row["settings"].split())
         found = errors(str(shared / "meshes" / row["mesh"]), int(row["degree"]), case=row["case"], settings=settings)
-        assert found["energy_discrete"] == pytest.approx(float(row["errors.energy_discrete"]), rel=5e-4), row
+        tolerance = float(row["tolerance"]) if row["source"] == "HArDCore" and "mesh4" in row["mesh"] else 5e-4
+        assert found["energy_discrete"] == pytest.approx(float(row["errors.energy_discrete"]), rel=tolerance), row
 
 
 @pytest.mark.parametrize(

@@ -55,7 +55,7 @@ class Curves:
     """
 
     def __init__(self, mesh: Mesh, ends: Array, supported: Array, curved: Any) -> None:
-        self._mesh, said, doubts = mesh, _said(mesh, supported, curved), []
+        self._mesh, said, doubts, teeth = mesh, _said(mesh, supported, curved), [], []
         cubics, smooth = np.zeros((len(supported), 2, 2)), np.zeros((len(supported), 2), dtype=bool)
         for path, vertices in chains(ends[supported]) if len(supported) else ():
             edges, points = supported[path], mesh.points[vertices]
@@ -66,17 +66,12 @@ class Curves:
             cubics[path] = np.where(forward[:, None], cubic, cubic[:, :, ::-1] * [[1], [-1]])
             smooth[path] = np.where(forward, found.smooth, found.smooth[:, ::-1])
             doubts += found.doubts
+            teeth += list(found.teeth)
         kept = cubics.any(axis=(1, 2))
         self.edges, self.smooth, self._cubics = supported[kept], smooth[kept], cubics[kept].reshape(-1, 4)
         self.ends, self.normals = ends[self.edges], mesh.facets.normals[self.edges]
-        if doubts:
-            point, turn, is_smooth = max(doubts, key=lambda doubt: doubt[1])
-            warnings.warn(
-                f"the simply supported edges turn by {np.degrees(turn):.0f}° at {coordinates(point)}, which was "
-                f"taken for {'a point of a curve' if is_smooth else 'a true corner'}. A thin plate is much stiffer on "
-                "a polygon than on the curve through its corners: say which is meant, with curved=True or curved=False",
-                stacklevel=4,
-            )
+        if message := _warning(doubts, teeth):
+            warnings.warn(message, stacklevel=4)
 
     def points(self, s: Array) -> Array:
         """On the edges, with shape (edges, len(s), 2)."""
@@ -117,6 +112,23 @@ class Curves:
         weights = self._mesh.facets.measures[self.edges, None, None] * gaps * np.outer(along, across)
         size = len(s) * len(r)
         return cells[outer], points[outer].reshape(-1, size, 2), weights[outer].reshape(-1, size)
+
+
+def _warning(doubts: list[tuple[Array, float, bool]], teeth: list[Array]) -> str:
+    if teeth:
+        return (
+            f"the simply supported edges are jagged, as near {coordinates(teeth[0])}, and so hold a thin plate almost "
+            "as a clamp does. For a smooth support, give a mesh whose vertices lie on it; if the corners are meant, "
+            "say curved=False"
+        )
+    if not doubts:
+        return ""
+    point, turn, is_smooth = max(doubts, key=lambda doubt: doubt[1])
+    return (
+        f"the simply supported edges turn by {np.degrees(turn):.0f}° at {coordinates(point)}, which was taken for "
+        f"{'a point of a curve' if is_smooth else 'a true corner'}. A thin plate is much stiffer on a polygon than on "
+        "the curve through its corners: say which is meant, with curved=True or curved=False"
+    )
 
 
 def _said(mesh: Mesh, supported: Array, curved: Any) -> Array | None:

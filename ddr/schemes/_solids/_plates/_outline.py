@@ -17,6 +17,7 @@ _STRAIGHT = 1e-4  # a smaller turn is the rounding of coordinates
 _SAID, _MESHED, _DIVIDED = np.radians([61, 37, 25])
 _PLAIN, _SHARP = np.radians([10.5, 46])  # below the one a curve is beyond doubt, and above the other a corner
 _KINK = 4  # a corner on a curve turns this many times more than the knots beside it explain
+_ZIGZAG, _TEETH = np.radians(20), 10  # in a jagged chain, so many single edges turn one way and back by this much
 
 
 def chains(ends: Array) -> Iterator[tuple[Array, Array]]:
@@ -45,12 +46,14 @@ class Outline(NamedTuple):
     gaps, slopes : the distance to the curve, to the right of the chain, and its derivative along the chain.
     smooth : whether the curve goes on past that end without a corner.
     doubts : for each knot that could be meant either way, its point, its turn, and whether it is taken as smooth.
+    teeth : points of a jagged chain, as cells leave where they are cut out of a mesh. It has corners only.
     """
 
     gaps: Array
     slopes: Array
     smooth: Array
     doubts: list[tuple[Array, float, bool]]
+    teeth: Array
 
 
 def outline(points: Array, closed: bool, said: Array | None) -> Outline:
@@ -64,6 +67,12 @@ def outline(points: Array, closed: bool, said: Array | None) -> Outline:
     before = np.roll(lengths, 1)
     curvatures = 2 * np.sin(turns) / abs(before + lengths * np.exp(1j * turns * (abs(turns) < _SAID)))
     single = np.bincount(side) == 1
+    sharp = np.sign(turns) * (abs(turns) > _ZIGZAG)
+    teeth = points[knots[single & (sharp * np.roll(sharp, -1) < 0)]]
+    if len(teeth) >= _TEETH:
+        teeth, said = teeth if said is None or said.any() else teeth[:0], np.zeros(len(chords), dtype=bool)
+    else:
+        teeth = teeth[:0]
     single |= np.roll(single, 1)
 
     limits = np.where(single, _MESHED, _DIVIDED) if said is None else _SAID * (said & np.roll(said, 1))[knots]
@@ -92,7 +101,7 @@ def outline(points: Array, closed: bool, said: Array | None) -> Outline:
     s[knots, 0], s[knots - 1, 1] = 0, 1
     gaps = lengths[side, None] * s * (1 - s) * (a * (1 - s) + b * s)
     slopes = a * (1 - s) * (1 - 3 * s) + b * s * (2 - 3 * s)
-    return Outline(gaps, slopes, np.column_stack([through, np.roll(through, -1)]), doubts)
+    return Outline(gaps, slopes, np.column_stack([through, np.roll(through, -1)]), doubts, teeth)
 
 
 def _without_kinks(smooth: Array, turns: Array, curvatures: Array, lengths: Array) -> Array:

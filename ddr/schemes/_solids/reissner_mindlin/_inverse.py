@@ -59,7 +59,7 @@ class Inverse:
 class Assembled:
     """A sparse solver's factor of the sum of the blocks and of a matrix `extra`, on the ordered unknowns `moving`.
 
-    Those are free or tied, and it solves for the free ones.
+    Those are free or tied, and the factor is of the free ones.
     """
 
     def __init__(
@@ -71,7 +71,7 @@ class Assembled:
         extra: Sparse | None,
         solver: str | None,
     ) -> None:
-        self._free = moving[restraints.free[moving]]
+        self._free, self._restraints = moving[restraints.free[moving]], restraints
         upper = _upper_triangle(dofs, moving, len(restraints.free), of_cells)
         if extra is not None:
             upper = upper + sparse.triu(extra, format="csr")
@@ -82,8 +82,8 @@ class Assembled:
 
     def solve(self, load: Array) -> Array:
         x = np.zeros_like(load)
-        x[self._free] = self._factor.solve(load[self._free])
-        return x
+        x[self._free] = self._factor.solve(self._restraints.reduced(load)[self._free])
+        return self._restraints.expanded(x)
 
 
 def _tied(upper: Sparse, basis: Sparse) -> Sparse:

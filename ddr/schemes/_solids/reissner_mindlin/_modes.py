@@ -37,6 +37,7 @@ def natural_modes(
     is_near = length(solver.inverse(weight) - sagging) <= _NEAR_ENOUGH * length(sagging)
     rank, rigid = int(system.restraints.free.sum()), system.rigid_motions()
     squares, vectors = vibration.lowest(exact, mass, size, rank, rigid, solver.inverse if is_near else None)
+    vectors *= np.where(vectors[cut:].max(axis=0) < -vectors[cut:].min(axis=0), -1, 1)  # the peak is positive
     rigid = vectors[:, : rigid.shape[1]]
     for square, vector in zip(squares, vectors.T, strict=True):
         x, inertia, residual = vector, square * mass(vector), 0.0

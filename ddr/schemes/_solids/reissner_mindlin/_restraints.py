@@ -75,7 +75,7 @@ class Restraints:
         slopes = (signs[:, None] * gaps)[..., None] * powers @ np.linalg.inv(powers.mT * weights @ powers)
         lifts = _scattered(slopes, nodes[..., None], operators.edge_dofs[edges, None, 1], (gaps.size, len(self.free)))
 
-        moments = self.level[self._on_edges[edges, :1], None] * (powers.mT * weights)[:, :k]
+        moments = self.level[self._on_edges[edges, :1], None] * (operators.tests(0, 1).matrix.T @ (powers.mT * weights))
         on_edges = _scattered(
             moments, np.arange(count * k).reshape(count, k, 1), nodes[:, None], (count * k, gaps.size)
         )
@@ -115,8 +115,8 @@ class Restraints:
         return x
 
     def reduced(self, load: Array) -> Array:
-        """The transpose of `expanded`."""
-        return self.free * (load - load[self.tied] @ self.ties if len(self.tied) else load)
+        """The transpose of `expanded`, where the unknowns are free."""
+        return load - load[self.tied] @ self.ties
 
     def prescribed(self, given: Array, loads: Loads) -> Array:
         """An x that meets every condition, from the interpolate of what is `given` on edges."""

@@ -28,8 +28,7 @@ class Solver:
     def inverse(self, load: Array) -> Array:
         """By the factor of the last solve alone."""
         assert self._factor is not None
-        restraints = self._system.restraints
-        return restraints.expanded(self._factor.solve(restraints.reduced(load)))
+        return self._factor.solve(load)
 
     def solve(self, load: Array, prescribed: Array | None = None) -> tuple[Array, float]:
         """The solution, and its relative error in energy."""
