@@ -17,7 +17,7 @@ _HEADER, _RECORD = 84, 50  # bytes
 _THREE = rb"(?:\s++\S++){3}"
 _FACET = rb"\s*+facet\s++normal%b\s++outer\s++loop(?:\s++vertex%b){3}\s++end *loop\s++end *facet" % (_THREE, _THREE)
 _SOLID = re.compile(rb"\s*+solid([^\n]*+)((?:%b)*+)\s*+(end *solid[^\n]*+)?" % _FACET, re.IGNORECASE)
-_KEYWORDS = rb"(?i)(?:end *)?(?:facet|loop)|normal|outer|vertex"
+_KEYWORDS = b"vertex", b"facet", b"normal", b"outer", b"loop", b"end"
 
 Solid = tuple[bytes, Array]  # its name, and for each triangle the normal and the three corners
 
@@ -71,8 +71,10 @@ def _text(data: bytes) -> list[Solid]:
                 raise MeshError(f"line {line}: the file is cut short: it does not end with endsolid")
             expected = "a whole facet of three vertices, or endsolid" if found else "STL's word solid"
             raise MeshError(f"line {line}: expected {expected}")
-        facets = re.sub(rb"1\.#\w+|(?<=nan)\(ind\)", lambda odd: b"nan" * odd[0].startswith(b"1"), found[2])  # Windows
-        scan = Scanner(facets, _KEYWORDS, line + data.count(b"\n", at, found.start(2)))
+        facets = re.sub(rb"1\.#\w+", b"nan", found[2].lower())  # as Windows prints the normal of a needle
+        for keyword in _KEYWORDS:
+            facets = facets.replace(keyword, b"")
+        scan = Scanner(facets, first_line=line + data.count(b"\n", at, found.start(2)))
         values = scan.run("f8", "facets", len(scan.data))
         scan.require(np.array(len(values) % 12 == 0), "a facet has a word in the place of a number")
         places = np.arange(len(values)).reshape(-1, 12)
