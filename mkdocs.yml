@@ -65,17 +65,20 @@ markdown_extensions:
   - pymdownx.superfences
   - pymdownx.arithmatex: {generic: true}
 
+extra_css: [style.css]
 extra_javascript:
   - https://cdnjs.cloudflare.com/ajax/libs/mathjax/3.2.2/es5/tex-mml-chtml.js
 
 plugins:
   - search
+  - offline  # so that the search works from a folder too
   - mkdocstrings:
       handlers:
         python:
           options:
             docstring_style: numpy
             docstring_section_style: list
+            extensions: [scripts/plain_types.py]
             filters: ["!^_", "^__(init|call)__$"]
             inherited_members: true
             merge_init_into_class: true

@@ -17,7 +17,8 @@ PLAIN = {"bool": bool, "int": int, "float": int | float, "str": str}
 @pytest.fixture(scope="module")
 def listed():
     """What the directives of docs/api.md show, by path."""
-    package, found = griffe.load("ddr", search_paths=[ROOT], docstring_parser="numpy"), {}
+    extensions = griffe.load_extensions(str(ROOT / "scripts" / "plain_types.py"))
+    package, found = griffe.load("ddr", search_paths=[ROOT], docstring_parser="numpy", extensions=extensions), {}
     page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     for path, options in re.findall(r"^::: ddr\.?(\S*)\n((?: .*\n)*)", page, re.M):
         node, members = package[path] if path else package, re.search(r"members: \[(.*)\]", options)
@@ -69,6 +70,11 @@ def test_types_and_defaults_are_those_of_the_code(listed):
     assert {"ddr.mesh._mesh.Mesh.refined", "ddr.spaces._field.Field.plot"} <= documented.keys()
     found = [f"{path}, {fault}" for path, node in documented.items() for fault in faults(node, resolve_name(path))]
     assert not found, "\n".join(found)
+
+
+def test_types_with_commas_stay_as_written(listed):
+    types = {entry.name: entry.annotation for entry in listed["ddr.mesh._mesh.Mesh"].docstring.parsed[1].value}
+    assert (types["points"], types["warped"]) == ("array_like, shape (n, dim)", '{"split", "error"}')
 
 
 @pytest.mark.parametrize(
