@@ -98,9 +98,7 @@ class DiscreteForms:
         """The local operator that gives the coefficients of `field`."""
         cells, count = np.arange(self.mesh.num_cells), monomials.count(self.mesh.dim, self._degree)
         scalar = np.broadcast_to(np.eye(count), (len(cells), count, count))
-        return blocks.transformed(
-            forms.kron(scalar, self._proxies(self.mesh.dim, cells)), cells, self._potential(self.mesh.dim)
-        )
+        return blocks.transformed(forms.kron(scalar, self._cell_proxies()), cells, self._potential(self.mesh.dim))
 
     @memo
     def _sharing(self) -> Sharing:
@@ -240,8 +238,12 @@ class DiscreteForms:
         components = (self._potential(self.mesh.dim) @ dofs).reshape(self.mesh.num_cells, -1, 1)
         return self._field(np.linalg.solve(self._weight(1.0).blocks()[0], weight.blocks()[0] @ components), None)
 
+    @memo
+    def _cell_proxies(self) -> Array:
+        return self._proxies(self.mesh.dim, np.arange(self.mesh.num_cells))
+
     def _field(self, components: Array, dofs: Array | None) -> Field:
-        proxies = self._proxies(self.mesh.dim, np.arange(self.mesh.num_cells))
+        proxies = self._cell_proxies()
         coefficients = components.reshape(len(proxies), -1, proxies.shape[2]) @ proxies.mT
         field = Field(self.mesh, self.shape, self._degree, coefficients, dofs)
         if self.mesh._lift and self._l:

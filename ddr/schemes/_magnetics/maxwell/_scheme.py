@@ -162,21 +162,21 @@ def maxwell(
     medium = Medium(X, permittivity, permeability, conductivity)
     walls = Walls(X, medium, tangential_electric_field, tangential_magnetic_field, absorbing, steps.first)
     currents = steps.following(lambda time: V.load(on_cells(X.mesh, current, [V.shape], "current", time=time)))
-    conditions, fixed = steps.following(walls.at), V.boundary_dofs(walls.conducting)
+    values, loads, fixed = steps.following(walls.values), steps.following(walls.load), V.boundary_dofs(walls.conducting)
     E = _unknowns(V, initial_electric_field, "initial_electric_field", start_time)
     B = _unknowns(W, initial_flux_density, "initial_flux_density", start_time)
-    E[fixed] = conditions(start_time)[0][fixed]
+    E[fixed] = values(start_time)[fixed]
 
     def midpoint(system: System, E: Array, B: Array, time: float) -> tuple[Array, Array, float]:
-        load = conditions(middle := time - steps.length / 2)[1] - currents(middle)
-        half_E, half_B, residual = system.stage(E, B, load, (E + conditions(time)[0]) / 2)
+        load = loads(middle := time - steps.length / 2) - currents(middle)
+        half_E, half_B, residual = system.stage(E, B, load, (E + values(time)) / 2)
         return 2 * half_E - E, 2 * half_B - B, residual
 
     def two_stages(system: System, E: Array, B: Array, time: float) -> tuple[Array, Array, float]:
-        values, load = conditions(early := time - (1 - _GAMMA) * steps.length)
-        first_E, first_B, _ = system.stage(E, B, load - currents(early), values)
-        (values, load), reach = conditions(time), 1 / _GAMMA - 1
-        return system.stage(E + reach * (first_E - E), B + reach * (first_B - B), load - currents(time), values)
+        early, reach = time - (1 - _GAMMA) * steps.length, 1 / _GAMMA - 1
+        first_E, first_B, _ = system.stage(E, B, loads(early) - currents(early), values(early))
+        E, B = E + reach * (first_E - E), B + reach * (first_B - B)
+        return system.stage(E, B, loads(time) - currents(time), values(time))
 
     def waves(advance: Callable[..., tuple[Array, Array, float]], E: Array, B: Array) -> Iterator[tuple[float, Wave]]:
         with closing(System(X, medium, walls, steps.length * (_GAMMA if damped else 0.5), solver)) as system:

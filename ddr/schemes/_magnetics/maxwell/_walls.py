@@ -14,6 +14,8 @@ from ddr.spaces._data import Data, Pieces, covered, on_facets
 from ddr.spaces._data._pieces import outward_normals
 from ddr.spaces._products import product
 
+_ELECTRIC, _MAGNETIC = "tangential_electric_field", "tangential_magnetic_field"
+
 
 class Walls:
     """The boundary, shared between its three conditions. The data is checked at this time.
@@ -45,21 +47,23 @@ class Walls:
         open_walls = on_facets(mesh, absorbing if named else 0, [shape], "absorbing", facets, time=time)
         natural, found = split_boundary(
             mesh,
-            {"tangential_electric_field": (electric, [shape])},
-            {"tangential_magnetic_field": (magnetic, [self._X.spaces[2].shape])},
+            {_ELECTRIC: (electric, [shape])},
+            {_MAGNETIC: (magnetic, [self._X.spaces[2].shape])},
             time=time,
         )
-        E, H = (
-            beside_mirrors(mesh, data, pieces, open_walls)
-            for data, pieces in zip((electric, magnetic), found.values(), strict=True)
-        )
-        return natural, E, H, open_walls
+        E = beside_mirrors(mesh, electric, found[_ELECTRIC], open_walls)
+        return natural, E, beside_mirrors(mesh, magnetic, found[_MAGNETIC], open_walls), open_walls
 
-    def at(self, time: float | None) -> tuple[Array, Array]:
-        """The unknowns of E on the conducting walls, and the load ∫ (n × H) · v of the data on the others."""
-        V, (_, electric, magnetic, incoming) = self._X.Hcurl, self._split(time)
+    def values(self, time: float | None) -> Array:
+        """The unknowns of E on the conducting walls."""
+        V, electric = self._X.Hcurl, self._split(time)[1]
+        return V.interpolate(electric) if electric else np.zeros(V.dim)
+
+    def load(self, time: float | None) -> Array:
+        """∫ (n × H) · v of the data on the other walls."""
+        V, (_, _, magnetic, incoming) = self._X.Hcurl, self._split(time)
         load = -V.boundary_load(magnetic, normal=True)
         for form, piece in zip(self.absorption, incoming, strict=True):
             if not piece.function.is_zero:
                 load = load + 2 * (form @ V.interpolate(Pieces([piece])))
-        return V.interpolate(electric) if electric else np.zeros(V.dim), load
+        return load
