@@ -28,7 +28,7 @@ from ddr.spaces._field import Field
 from ddr.spaces._values._computed import Computed
 from ddr.spaces._values._integrals import facet_integrals
 
-_STIFFER = 10.0, 10.0  # the diffusion of g in each layer of cells around the bodies, over that in the next
+_STIFFER = 1e3  # the diffusion of g in the cells that touch a body, over that in the others
 
 
 class Surroundings(NamedTuple):
@@ -103,14 +103,11 @@ def _cut_by(mesh: Mesh, body: Array) -> Array:
 def _displacement(X: Complex, solver: str | None, region: Any, body: Array, others: Array) -> tuple[Array, Array]:
     """g, and the facets of the boundary where it is other than zero."""
     mesh, rim = X.mesh, X.mesh.facets.on()
-    plain, near, diffusion = Hodge(X, rim[:0], solver), body | others, np.ones(mesh.num_cells)
+    plain, solid = Hodge(X, rim[:0], solver), body | others
     _check_apart(plain, region, body, others)
-    held = np.union1d(np.flatnonzero(near @ abs(mesh.facets.of_cells)), np.setdiff1d(rim, _cut_by(mesh, body)))
-    for factor in _STIFFER:
-        near = _near(plain, near)
-        diffusion[near] *= factor
+    held = np.union1d(np.flatnonzero(solid @ abs(mesh.facets.of_cells)), np.setdiff1d(rim, _cut_by(mesh, body)))
     g = X.H1.interpolate(1.0) * (plain.summed(0, body @ plain.reach(0, mesh.dim)) > 0)
-    with Hodge(X, held, solver, {1: diffusion}) as hodge:
+    with Hodge(X, held, solver, {1: np.where(_near(plain, solid), _STIFFER, 1.0)}) as hodge:
         g -= hodge.solve(0, hodge.d(0).T @ (hodge.product(1) @ (hodge.d(0) @ g)))
     return g, rim[plain.reach(0, mesh.dim - 1)[rim] @ abs(g) > 0]
 
