@@ -37,3 +37,15 @@ def cylinder():
 
 def mean(field, region):
     return field.integral(region) / field.mesh.cell_measures[field.mesh.regions[region]].sum()
+
+
+def core(gap=0.0):
+    """A U of 20 mm legs under its keeper, in metres, with the two sides of a coil around its base."""
+    axis = np.r_[-0.07, np.linspace(-0.05, 0.05, 11), 0.07]
+    rims = np.array([0.0198, 0.0402]) if gap else np.zeros(0)  # where the field of the gap fringes
+    return ddr.mesh.grid(np.sort(np.r_[axis, rims, -rims]), np.unique(np.r_[axis, axis[8] - gap])).with_regions(
+        keeper=inside((-0.04, 0.04), (0.02, 0.04)),
+        yoke=lambda p: (abs(abs(p).max(axis=0) - 0.03) < 0.01) & (p[1] < 0.02 - gap),
+        go=inside((-0.01, 0.01), (-0.02, -0.01)),
+        back=inside((-0.01, 0.01), (-0.05, -0.04)),
+    )

@@ -24,7 +24,6 @@ from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data, Piece
 from ddr.spaces._data._function import Function
 from ddr.spaces._data._weights import Weight
-from ddr.spaces._field import Field
 
 # For each entry of a Cholesky factor: 8, and a third again for matrices and workspace. SuperLU stores both triangles.
 _BYTES = {"superlu": 28}
@@ -85,10 +84,6 @@ class Hodge:
     @memo
     def product(self, l: int) -> Bilinear:
         return self.X.spaces[l]._product(self.weight(l) if l in self._weights else None)
-
-    def weighted(self, l: int, form: Array) -> Field:
-        """The weight times the potential, projected on the polynomials of each cell."""
-        return self.X.spaces[l]._weighted_field(form, self.weight(l))
 
     @memo
     def free(self, l: int) -> Array:

@@ -233,11 +233,6 @@ class DiscreteForms:
         grams, metrics = weight.blocks()
         return grams, Stabilization(stabilization, self._operators.degree, weight.means, metrics)
 
-    def _weighted_field(self, dofs: Array, weight: Weight) -> Field:
-        """The L2 projection of the weight times the potential."""
-        components = (self._potential(self.mesh.dim) @ dofs).reshape(self.mesh.num_cells, -1, 1)
-        return self._field(np.linalg.solve(self._weight(1.0).blocks()[0], weight.blocks()[0] @ components), None)
-
     @memo
     def _cell_proxies(self) -> Array:
         return self._proxies(self.mesh.dim, np.arange(self.mesh.num_cells))

@@ -25,7 +25,9 @@ def _table(name: str, table: Any) -> tuple[Array, Array]:
 
     if (bad := ~np.isfinite(H + B)).any():
         raise ValueError(f"{name} is not finite at {point(bad.argmax())}")
-    if H[0] or B[0] or len(H) == 1:
+    if not (H.any() and B.any()):
+        raise ValueError(f"{name} must rise, and {'B' if H.any() else 'H'} is zero all along")
+    if H[0] or B[0]:
         if min(H[0], B[0]) <= 0:
             raise ValueError(
                 f"{name} must rise from the origin, and starts at {point(0)}: give the curve of first magnetisation, "

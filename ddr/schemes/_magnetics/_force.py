@@ -5,7 +5,8 @@ T = B ⊗ H - (B · H) I / 2, with div T = J × B, so that
 
     F = -∫_air (T ∇g + g J × B) + ∫_∂Ω g T n
 
-for any such g. This one falls smoothly, and hardly at all beside iron, whose corners have the worst of the field.
+for any such g. This one is also 0 on the conductors that do not touch the body. It falls smoothly, and hardly at all
+beside any of them, where corners and thin wires have the worst of the field.
 """
 
 from collections.abc import Callable, Sequence
@@ -29,6 +30,7 @@ from ddr.spaces._values._computed import Computed
 from ddr.spaces._values._integrals import facet_integrals
 
 _STIFFER = 1e3  # the diffusion of g in the cells that touch a body, over that in the others
+_NO_CURRENT = 1e-6  # of the greatest H over the size of the domain
 
 
 class Surroundings(NamedTuple):
@@ -74,13 +76,12 @@ def _near(hodge: Hodge, cells: Array) -> Array:
     return reach @ hodge.summed(0, cells @ reach) > 0
 
 
-def _check_apart(hodge: Hodge, region: Any, body: Array, others: Array) -> None:
-    mesh, touched = hodge.X.mesh, np.flatnonzero(_near(hodge, body) & others)
+def _check_apart(mesh: Mesh, region: Any, touched: Array) -> None:
     places = []
-    for cell in touched[:1]:
+    for cell in np.flatnonzero(touched)[:1]:
         names = sorted((len(cells), name) for name, cells in mesh.regions.items() if cell in cells)
         places.append(f"{repr(names[0][1]) if names else 'a cell'} at {coordinates(mesh.centroids[cell])}")
-    for place in (place for found in hodge.ranks.gather(places) for place in found):
+    for place in (place for found in Whole(mesh).ranks.gather(places) for place in found):
         raise ValueError(
             f"the region {region!r} touches other iron or a magnet, {place}, and a force needs air all around: "
             "ask for both regions together, or mesh a gap between them"
@@ -100,11 +101,20 @@ def _cut_by(mesh: Mesh, body: Array) -> Array:
     return facets[KDTree(cuts).query(planes)[0] < 1e-5] if len(cuts) else facets[:0]
 
 
-def _displacement(X: Complex, solver: str | None, region: Any, body: Array, others: Array) -> tuple[Array, Array]:
+def _conducting(H: Field, J: Field) -> Array:
+    """Whether each cell has more current than round-off leaves."""
+    whole = Whole(H.mesh)
+    squares, greatest = np.dot(J, J).cell_means(), whole.ranks.max(np.dot(H, H).cell_means().max())  # type: ignore[call-overload]
+    return squares > (_NO_CURRENT / whole.extent) ** 2 * greatest
+
+
+def _displacement(around: Surroundings, X: Complex, region: Any, body: Array, wires: Array) -> tuple[Array, Array]:
     """g, and the facets of the boundary where it is other than zero."""
-    mesh, rim = X.mesh, X.mesh.facets.on()
-    plain, solid = Hodge(X, rim[:0], solver), body | others
-    _check_apart(plain, region, body, others)
+    mesh, rim, solver = X.mesh, X.mesh.facets.on(), around.solver
+    plain = Hodge(X, rim[:0], solver)
+    touching = _near(plain, body)
+    _check_apart(mesh, region, touching & around.magnetic & ~body)
+    solid = body | around.magnetic | (wires & ~touching)
     held = np.union1d(np.flatnonzero(solid @ abs(mesh.facets.of_cells)), np.setdiff1d(rim, _cut_by(mesh, body)))
     g = X.H1.interpolate(1.0) * (plain.summed(0, body @ plain.reach(0, mesh.dim)) > 0)
     with Hodge(X, held, solver, {1: np.where(_near(plain, solid), _STIFFER, 1.0)}) as hodge:
@@ -124,7 +134,7 @@ def force(around: Surroundings, H: Field, B: Field, region: Any) -> Array:
     if mesh.surface:
         raise ValueError("a force on a region has no meaning on a surface: it needs fixed axes to move the body along")
     body, X = cells_of(mesh, region, "force"), around.complex()
-    dofs, facets = _displacement(X, around.solver, region, body, around.magnetic & ~body)
+    dofs, facets = _displacement(around, X, region, body, _conducting(H, around.current))
     g, slope, J = X.H1.field(dofs), X.Hcurl.field(X.grad @ dofs), around.current
     air = ~(body | around.magnetic)
     total = ((B @ H) * slope / 2 - (B @ slope) * H).cell_integrals() @ air

@@ -112,6 +112,8 @@ def magnetostatics(
         fluxes = unknowns.circulations(potentials.interpolate(flux if unknowns.basis.size else {}))
         x, residual = system.solve(driving, ampere, fluxes, lift)
         H, A, harmonic = unknowns.split(x)
+        if any(coil.ampere_turns for coil in coils.values()):
+            system.check_return(H, harmonic)
         system.check_current(H, A, harmonic)
         newton = law.balanced(H, driving, **limits) if materials.curves else None
         if newton:  # with its B, the linear equations give A

@@ -17,6 +17,7 @@ from ddr.spaces._space import Space
 
 _LIKE_AIR = 1e-3  # the susceptibility below which a material is not magnetic: copper has -1e-5
 _STRONGEST = 10.0  # tesla: the polarisation of cobalt iron is 2.4
+_RELATIVE, _IN_HENRY = 0.5, "give it in H/m, as μ_r μ₀"  # a permeability above this looks like a relative one
 
 
 def cells_of(mesh: Mesh, region: Any, name: str) -> Array:
@@ -64,17 +65,27 @@ class Materials:
             Pieces(others + on_cells(mesh, 0, [()], "permeability").within(self.saturating)) if iron else others
         )
         check_definite(mesh, self.permeability, "permeability")
+        self._strengths = np.zeros(mesh.num_cells)  # about |B_r|
+        for d, own_cells, function in self.remanence:
+            moments = function.moments(d, own_cells, 1, 4)
+            self._strengths[own_cells] = abs(moments).max(axis=(1, 2), initial=0) / mesh.cell_measures[own_cells]
 
     def check_units(self, means: Array) -> None:
-        """Tell of a table that cannot be in SI units, or of a relative permeability beside one that is."""
-        least = -Whole(self._mesh).ranks.max(-np.delete(means, self.saturating).min(initial=np.inf))
+        """Tell of data that cannot be in SI units, beside other data that is. `means` are those of the permeability."""
+        ranks, doubts = Whole(self._mesh).ranks, []
+        least = -ranks.max(-np.delete(means, self.saturating).min(initial=np.inf))
         for curve, _ in self.curves:
             if curve.polarisation > _STRONGEST:
-                message = f"{curve.name} reaches {curve.polarisation:.3g} T: give H in A/m first, then B in tesla"
-                warnings.warn(message, stacklevel=3)
-            elif max(curve.steepest, 0.5) < least < np.inf:
-                message = f"the least permeability, {least:g}, is above that of {curve.name}: give it in H/m, as μ_r μ₀"
-                warnings.warn(message, stacklevel=3)
+                doubts.append(f"{curve.name} reaches {curve.polarisation:.3g} T: give H in A/m first, then B in tesla")
+            elif max(curve.steepest, _RELATIVE) < least < np.inf:
+                doubts.append(f"the least permeability, {least:g}, is above that of {curve.name}: {_IN_HENRY}")
+        if abs(least / MU0 - 1) <= _LIKE_AIR:
+            if (strongest := ranks.max(self._strengths.max())) > _STRONGEST:
+                doubts.append(f"remanence reaches {strongest:.3g} T: give B_r in tesla, which is μ₀ times M in A/m")
+            if (recoil := ranks.max(means[self._strengths > 0].max(initial=0))) > _RELATIVE:
+                doubts.append(f"a magnet has the permeability {recoil:g}, and the air μ₀: {_IN_HENRY}")
+        for doubt in doubts:
+            warnings.warn(doubt, stacklevel=3)
 
     def medium(self, means: Array) -> tuple[float, Array]:
         """The permeability of air, and whether each cell has anything else. Air has μ₀, or 1, or the least `means`."""
@@ -84,6 +95,4 @@ class Materials:
             magnetic[self.saturating] = True
             if ranks.any(not magnetic.all()):
                 break
-        for d, cells, function in self.remanence:
-            magnetic[cells] |= function.moments(d, cells, 1, 4).any(axis=(1, 2))
-        return float(air), magnetic
+        return float(air), magnetic | (self._strengths > 0)

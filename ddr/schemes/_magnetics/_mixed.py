@@ -12,6 +12,8 @@ from ddr.solvers._hodge import Hodge
 from ddr.solvers._unknowns import Unknowns
 from ddr.spaces._data import Piece
 
+_UNBALANCED = 5e-3  # the share of the coils' current that may be left out
+
 
 class Mixed:
     """For H in Hcurl, A in the next space, and λ and h among its harmonic fields:
@@ -71,6 +73,7 @@ class Mixed:
         """Σ_T ∫_T J · P_T v. A current that fills a part of the domain is made free of divergence there first."""
         hodge, V = self.hodge, self.hodge.X.spaces[2]
         load, self._lost = V.load(current), 0.0
+        self._driven = hodge.ranks.any(load.any() or lift.any())
         if not self._spatial or not hodge.ranks.any(load.any()):
             return load
         carrying, square = carrying_cells(hodge, current)
@@ -80,9 +83,23 @@ class Mixed:
         self._lost = np.sqrt(max(hodge.ranks.sum(square) - V.norm(J) ** 2, 0))
         return self.M @ J
 
+    def check_return(self, H: Array, harmonic: Array) -> None:
+        """Refuse coils whose current has no way back. Amperes count here: in L2 a thin wire would hide its λ."""
+        if len(harmonic):
+            V, ranks = self.hodge.X.spaces[2], self.hodge.ranks
+            cells = (V.field(J).cell_integrals() for J in (self.unknowns.basis @ harmonic, self.C @ H))
+            lost, kept = (ranks.sum(np.linalg.norm(np.atleast_2d(own), axis=0).sum()) for own in cells)
+            if lost > _UNBALANCED * kept:
+                raise ValueError(
+                    "the current of the coils has no way back: within walls of tangential_field, the ampere-turns must "
+                    "add up to the circulation of H along them, and on a closed surface to zero"
+                )
+
     def check_current(self, H: Array, A: Array, harmonic: Array) -> None:
         """Tell of the parts of the current that are no curl: λ, and the gradient of γ div A."""
         X = self.hodge.X
+        if not self._driven:
+            return
         curl = X.spaces[2].norm(self.C @ H) + X.Hcurl.norm(H) / Whole(X.mesh).extent
         meaning = "it has a net flux out of a void, or disagrees with the circulation of the tangential field"
         check_harmonic_part("the current", float(np.linalg.norm(harmonic)), curl, meaning)
