@@ -40,6 +40,12 @@ PROBLEMS: dict[str, dict[str, str]] = {
     "maxwell": {
         "ddr": "_maxwell",
     },
+    "kirchhoff": {
+        "ddr": "_fourth_order",
+    },
+    "biharmonic": {
+        "ddr": "_fourth_order",
+    },
     "reissner-mindlin": {
         "ddr": "_plate",
     },

@@ -72,15 +72,6 @@ class Jumps:
         on_rims = moments[rims.around.owner] @ rims.traces
         return (moments @ rims.own).ravel() @ self.bending + on_rims.ravel() @ self.rims
 
-    def forces(self, x: Array) -> tuple[Array, Array]:
-        """The integrals of the shear force on each facet, and of the corner force on each ridge."""
-        operators, k = self.operators, self.operators.degree
-        shear, corners = calculus.moments(operators.facets, k - 1), calculus.moments(operators.ridges, k)
-        return (
-            (shear * (self.shear @ x).reshape(shear.shape)).sum(axis=1),
-            (corners * (self.corners @ x).reshape(corners.shape)).sum(axis=1),
-        )
-
 
 def _placed(parts: Ragged, starts: Array, width: int) -> Array:
     """The first unknown of each part of each cell."""

@@ -128,10 +128,10 @@ def twisting(
     moments: Array,
     quadrature: int | None,
     seen_from: Array | None,
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Array]:
     """The moments of div_F(τ n) to the degree k - 1, by parts from the `moments` of τ on some facets.
 
-    Their rims come along, and the moments of τ on those, to the degree k.
+    Those of the symmetric τ on their rims come along, to the degree k.
     """
     n, k, geometry, rims = operators.mesh.dim, operators.degree, operators.facets, operators.rims
     around = rims.around.take(facets)
@@ -144,4 +144,4 @@ def twisting(
     found = blocks.segment_sums((twists[:, None, : traces.shape[1]] @ traces)[:, 0], around.offsets)
     inside = moments[:, : monomials.count(n - 1, k - 2)].reshape(len(facets), -1, n, n)
     inside = np.einsum("fbij,fai,fj->fab", (inside + inside.mT) / 2, geometry.coaxes[facets], normals)
-    return found - np.einsum("fab,abm->fm", inside, monomials.partials(n - 1, k - 1)), own, on_rims
+    return found - np.einsum("fab,abm->fm", inside, monomials.partials(n - 1, k - 1)), on_rims

@@ -1,0 +1,42 @@
+"""Forces and columns at points that are no vertices.
+
+A force Q there does the work Q u*(x) on the lift u*, which depends on the moments too. That is the same as to add
+moments M_Q in its cell, which balance what P_{k-1} does not see of the force. So it is borne as well as at a vertex.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from ddr._support.arrays import Array
+from ddr.operators import _blocks as blocks
+from ddr.operators import _calculus as calculus
+from ddr.polynomials import _forms as forms
+from ddr.polynomials import _monomials as monomials
+from ddr.schemes._solids.kirchhoff._cells import Broken
+
+
+class InnerPoints:
+    """With forces Q at the points, their deflections are `rows @ x + local @ Q`."""
+
+    def __init__(self, broken: Broken, cells: Array, places: Array) -> None:
+        geometry, k, count = broken.operators.cells, broken.operators.degree, len(cells)
+        self._cells, self._count = cells, geometry.count
+        self.rows, self.local = sparse.csr_array((0, broken.size)), sparse.csr_array((0, 0))
+        if not count:
+            return
+        values = monomials.evaluate(geometry.coordinates(cells, places[:, None])[:, 0].T, k + 2).T[:, None]
+        of_deflection, of_moments = (values @ part for part in broken.lift(cells))
+        self.rows = sparse.csr_array(blocks.transformed(of_moments, cells, broken.potential).tocsr())
+        self.rows += blocks.local_operator(of_deflection, broken.deflections[cells], broken.size).tocsr()
+        energy = forms.kron(calculus.gram(geometry, cells, k, k), broken.compliance[cells])
+        self._moments = np.linalg.solve(energy, of_moments.mT)[:, :, 0]
+        columns = cells[:, None] * energy.shape[1] + np.arange(energy.shape[1])
+        seen, added = (
+            blocks.local_operator(part, columns, self._count * energy.shape[1]).tocsr()
+            for part in (of_moments, self._moments[:, None])
+        )
+        self.local = sparse.csr_array(seen @ added.T)
+
+    def moments(self, forces: Array) -> Array | float:
+        """The coefficients of M_Q in each cell."""
+        return blocks.sums_by(forces[:, None] * self._moments, self._cells, self._count) if len(forces) else 0.0
