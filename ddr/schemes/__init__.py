@@ -16,9 +16,12 @@ from ddr.schemes._magnetics._result import Magnetostatics
 from ddr.schemes._magnetics.maxwell._scheme import Wave, maxwell
 from ddr.schemes._solids._plates._result import Plate, Reactions
 from ddr.schemes._solids.elasticity._scheme import Solid, elasticity
+from ddr.schemes._solids.kirchhoff._biharmonic import Biharmonic, biharmonic
+from ddr.schemes._solids.kirchhoff._scheme import kirchhoff
 from ddr.schemes._solids.reissner_mindlin._scheme import reissner_mindlin
 
 __all__ = [
+    "Biharmonic",
     "Coil",
     "Flow",
     "Magnetostatics",
@@ -26,9 +29,11 @@ __all__ = [
     "Reactions",
     "Solid",
     "Wave",
+    "biharmonic",
     "elasticity",
     "face_based",
     "hdg",
+    "kirchhoff",
     "mac",
     "magnetostatics",
     "maxwell",

@@ -29,7 +29,9 @@ class ExactBending:
     def moments(self) -> tuple[Any, ...]:
         D, nu, laplacian = self.rigidity, self.poisson, div(self.rotation)
         return tuple(
-            tuple(-D * ((1 - nu) * entry + nu * laplacian * int(i == j)) for j, entry in enumerate(grad(slope, self.dim)))
+            tuple(
+                -D * ((1 - nu) * entry + nu * laplacian * int(i == j)) for j, entry in enumerate(grad(slope, self.dim))
+            )
             for i, slope in enumerate(self.rotation)
         )
 

@@ -8,9 +8,8 @@ from ddr._complexes import DDR
 from ddr._support.errors import positive
 from ddr._support.progress import stage
 from ddr.schemes._solids._plates._supports import CLAMPED, FREE, SOFT
-from ddr.schemes._solids.kirchhoff._biharmonic import check_arguments
 from ddr.schemes._solids.kirchhoff._hybrid import Hybrid
-from ddr.schemes._solids.kirchhoff._system import System
+from ddr.schemes._solids.kirchhoff._system import System, check_arguments
 from ddr.spaces import DivDivSpace
 from ddr.spaces._data import on_cells, on_facets
 from ddr.spaces._divdiv._moments import scalar_moments
@@ -33,7 +32,7 @@ def _run(request: Request) -> Report:
     work, values = system.work(load, value, slope), system.conditions.values(*system.applied(moment))
     with Hybrid(broken := system.broken, system.conditions.matrix, request.solver) as hybrid:
         x, _, residual = hybrid.solve(work, values)
-    (u, moments), space = broken.fields([x])[0], DivDivSpace(X)
+    (u, moments), space = broken.fields(*broken.polynomials(x)), DivDivSpace(X)
     with stage("errors"):
         exact, dofs = np.empty_like(x), space._closure_dofs(n)
         places = np.arange(len(dofs.values)) + (broken.starts - dofs.offsets[:-1])[dofs.owner]

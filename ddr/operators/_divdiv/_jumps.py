@@ -4,7 +4,6 @@ import numpy as np
 from scipy import sparse
 
 from ddr._support.arrays import Array, Ragged, Sparse
-from ddr.operators import _calculus as calculus
 from ddr.operators._divdiv._operators import DivDiv
 from ddr.polynomials import _monomials as monomials
 

@@ -245,13 +245,18 @@ class Function:
         if self.values is not None or self.constant is not None:
             return 0.0
         simplices, weights = self.mesh._geometry(d).simplices, np.sqrt([[2, 3, 5, 7], [11, 3, 2, 5]])[:, : d + 1]
-        corners = self.mesh._base[
-            simplices.values[simplices.offsets[np.resize(entities[:: 1 + len(entities) // 64], 64)]]
-        ]
+        some = np.resize(entities[:: 1 + len(entities) // 64], 64)
+        corners = self.mesh._base[simplices.values[simplices.offsets[some]]]
         start, end = np.einsum("wv,evi->wie", weights / weights.sum(axis=1, keepdims=True), corners)
         shares = np.linspace(0, 1, 64) + 1e-9 * np.arange(3)[:, None]
-        values = self(start[:, None] + shares * (end - start)[:, None])
-        return float(10 * abs(np.diff(values, 2, axis=1)).max())
+        points = start[:, None] + shares * (end - start)[:, None]
+        noise = abs(np.diff(self(points), 2, axis=1)).max()
+        if d < self.mesh.dim and not self.mesh.surface:  # sin πx on the face x = 1 shows the rounding of x alone
+            inward = self.mesh.centroids[self.mesh._topology.cell_around(d)[some]].T - points[:, 0]
+            slopes = np.diff(self(points[:, :1] + [[1e-6], [2e-6]] * inward[:, None]), axis=1)[:, 0] / 1e-6
+            shares = np.spacing(abs(points[:, 0]).max(axis=0)) / np.linalg.norm(inward, axis=0)
+            noise = max(noise, abs(slopes * shares).max())
+        return float(10 * noise)
 
     def peaks(self, d: int, entities: Array, sizes: Array, scale: float) -> Array:
         """Whether a vertex or the centroid of each entity, where sources tend to sit, has more than the rule saw."""

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ddr.schemes._conditions import check_complex, check_one_process, split_boundary
+from ddr.schemes._conditions import split_boundary
 from ddr.schemes._solids._plates._supports import CLAMPED, FREE, SOFT
 from ddr.schemes._solids.kirchhoff._hybrid import Hybrid
-from ddr.schemes._solids.kirchhoff._system import System
+from ddr.schemes._solids.kirchhoff._system import System, check_arguments
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data, on_cells, on_facets
 from ddr.spaces._data._pieces import outward_normals
-from ddr.spaces._divdiv._base import divdiv_operators
 from ddr.spaces._field import Field
 from ddr.spaces._values._picture import panels
 
@@ -106,11 +105,5 @@ def biharmonic(
     work, bent = system.work(sources, values, given["slope"]), system.applied(given["curvature"])
     with Hybrid(system.broken, system.conditions.matrix, solver) as hybrid:
         x, _, residual = hybrid.solve(work, -system.conditions.values(*bent))
-    u, moments = system.broken.fields([x])[0]
+    u, moments = system.broken.fields(*system.broken.polynomials(x))
     return Biharmonic(u=u, hessian=-moments, residual=residual)
-
-
-def check_arguments(X: Complex, scheme: str, solver: str | None) -> None:
-    check_complex(X)
-    check_one_process(scheme, X.mesh, solver)
-    divdiv_operators(X, f"the scheme {scheme}")

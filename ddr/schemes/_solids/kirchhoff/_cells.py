@@ -70,7 +70,9 @@ class Broken:
         self.size, self.starts = int(offsets[-1]), offsets[:-1][order]
         self.deflections = offsets[1:][order, None] + np.arange(-self._low, 0)
         potentials = [
-            blocks.local_operator(run.potential, self.starts[run.cells, None] + np.arange(run.potential.shape[2]), self.size)
+            blocks.local_operator(
+                run.potential, self.starts[run.cells, None] + np.arange(run.potential.shape[2]), self.size
+            )
             for run in runs
         ]
         self.potential = blocks.taken(blocks.joined(potentials), order)
@@ -98,7 +100,11 @@ class Broken:
     def lift(self, cells: Array) -> tuple[Array, Array]:
         """From u and from the moments' coefficients to u* in P_{k+2}: π u* = u, and ‖hess u* + A M‖ is least."""
         n, k, geometry = self.mesh.dim, self.operators.degree, self.operators.cells
-        gram, size, hessian = calculus.gram(geometry, cells, k + 2, k + 2), monomials.count(n, k), tensors.hessian(n, k + 2)
+        gram, size, hessian = (
+            calculus.gram(geometry, cells, k + 2, k + 2),
+            monomials.count(n, k),
+            tensors.hessian(n, k + 2),
+        )
         frames = tensors.units(n).reshape(-1, n * n) @ tensors.images(geometry.coaxes[cells].mT).mT
         root = forms.kron(np.linalg.cholesky(gram[:, :size, :size]).mT, frames)
         free = orthogonal_complement(gram, self._low)
@@ -108,26 +114,24 @@ class Broken:
         return np.eye(gram.shape[1], self._low) + fit @ hessian[:, : self._low], of_moments.reshape(fit.shape)
 
     @stage("fields")
-    def fields(self, vectors: list[Array], added: Array | float = 0.0) -> list[tuple[Field, Field]]:
-        """u* and the moments of each vector. The coefficients `added` go to the moments of the first."""
-        mesh, k, count = self.mesh, self.operators.degree, self.mesh.num_cells
-        u = np.stack([x[self.deflections] for x in vectors], axis=2)
-        moments = np.stack([(self.potential @ x).reshape(count, -1) for x in vectors], axis=2)
-        moments[:, :, 0] += added
+    def polynomials(self, x: Array, added: Array | float = 0.0) -> tuple[Array, Array]:
+        """The coefficients of u* and of the moments, to which some are `added`. A last axis has the columns of x."""
+        count = self.mesh.num_cells
+        u = x[self.deflections].reshape(count, self._low, -1)
+        moments = (self.potential @ x).reshape(count, -1, u.shape[2]) + added
 
         def lifted(cells: Array) -> Array:
             of_deflection, of_moments = self.lift(cells)
             return of_deflection @ u[cells] + of_moments @ moments[cells]
 
-        calculus.moments(self.operators.cells, 2 * k + 4)  # built once here, not by each thread
-        lifts = np.concatenate(each(lifted, blocks.chunks(np.full(count, 4 * moments.shape[1] ** 2))))
-        return [
-            (
-                Field(mesh, (), k + 2, lifts[:, :, i, None].copy()),
-                Field(mesh, (mesh.dim,) * 2, k, moments[:, :, i].reshape(count, -1, len(self._frames[0])) @ self._frames),
-            )
-            for i in range(len(vectors))
-        ]
+        calculus.moments(self.operators.cells, 2 * self.operators.degree + 4)  # built once here, not by each thread
+        return np.concatenate(each(lifted, blocks.chunks(np.full(count, 4 * moments.shape[1] ** 2)))), moments
+
+    def fields(self, deflection: Array, moments: Array) -> tuple[Field, Field]:
+        """From one column of `polynomials`."""
+        mesh, k, (count, components, _) = self.mesh, self.operators.degree, self._frames.shape
+        tensor = Field(mesh, (mesh.dim,) * 2, k, moments.reshape(count, -1, components) @ self._frames)
+        return Field(mesh, (), k + 2, deflection.reshape(count, -1, 1).copy()), tensor
 
 
 def _inverse(matrix: Array, size: int) -> Array:

@@ -80,6 +80,8 @@ def _independent(rows: Sparse, ridges: Array, copies: Ragged) -> Sparse:
         columns.append(np.broadcast_to(table[:, None], combined.shape)[kept].ravel())
         lengths.append(np.full(kept.sum(), table.shape[1]))
     offsets = offsets_of(np.concatenate(lengths))
-    basis = sparse.csr_array((np.concatenate(weights), np.concatenate(columns), offsets), (len(offsets) - 1, len(ridges)))
+    basis = sparse.csr_array(
+        (np.concatenate(weights), np.concatenate(columns), offsets), (len(offsets) - 1, len(ridges))
+    )
     basis.eliminate_zeros()
     return basis

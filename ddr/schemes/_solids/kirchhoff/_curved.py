@@ -31,7 +31,10 @@ def shares(operators: DivDiv, curves: Curves) -> Array:
     if len(cells):
         cells, owners = np.unique(cells, return_inverse=True)
         root = np.linalg.cholesky(calculus.gram(geometry, cells, k, k))
-        inverse, slivers = np.linalg.inv(root), blocks.sums_by(values * weights[:, None] @ values.mT, owners, len(cells))
+        inverse, slivers = (
+            np.linalg.inv(root),
+            blocks.sums_by(values * weights[:, None] @ values.mT, owners, len(cells)),
+        )
         ratios, axes = np.linalg.eigh(inverse @ slivers @ inverse.mT)
         # A hole that cuts deep into a coarse cell must leave it some stiffness.
         found[cells] = inverse.mT @ (axes / (1 + ratios.clip(min=-0.9))[:, None]) @ axes.mT @ root.mT

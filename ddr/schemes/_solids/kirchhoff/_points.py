@@ -1,7 +1,7 @@
 """Forces and columns at points that are no vertices.
 
 A force Q there does the work Q u*(x) on the lift u*, which depends on the moments too. That is the same as to add
-moments M_Q in its cell, which balance what P_{k-1} does not see of the force. So it is borne as well as at a vertex.
+moments M_Q in its cell, which balance what P_{k-1} does not see of the force.
 """
 
 import numpy as np
@@ -29,14 +29,14 @@ class InnerPoints:
         self.rows = sparse.csr_array(blocks.transformed(of_moments, cells, broken.potential).tocsr())
         self.rows += blocks.local_operator(of_deflection, broken.deflections[cells], broken.size).tocsr()
         energy = forms.kron(calculus.gram(geometry, cells, k, k), broken.compliance[cells])
-        self._moments = np.linalg.solve(energy, of_moments.mT)[:, :, 0]
+        self._moments = np.linalg.solve(energy, of_moments.mT)
         columns = cells[:, None] * energy.shape[1] + np.arange(energy.shape[1])
         seen, added = (
             blocks.local_operator(part, columns, self._count * energy.shape[1]).tocsr()
-            for part in (of_moments, self._moments[:, None])
+            for part in (of_moments, self._moments.mT)
         )
         self.local = sparse.csr_array(seen @ added.T)
 
     def moments(self, forces: Array) -> Array | float:
-        """The coefficients of M_Q in each cell."""
+        """The coefficients of M_Q in each cell, for each column of forces."""
         return blocks.sums_by(forces[:, None] * self._moments, self._cells, self._count) if len(forces) else 0.0

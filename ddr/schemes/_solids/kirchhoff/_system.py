@@ -1,7 +1,7 @@
 """Find the moments M and the deflection u, with ū and ∂_n ū those that the supports impose:
 
-    (A M, τ) + ∫ u DD τ = Σ_F ∫_F (V_F ū - P_F τ ∂_n ū) - Σ_R ∫_R ū (the corner force of τ)
-             -∫ DD M v = ∫ f v
+(A M, τ) + ∫ u DD τ = Σ_F ∫_F (V_F ū - P_F τ ∂_n ū) - Σ_R ∫_R ū (the corner force of τ)
+         -∫ DD M v = ∫ f v
 """
 
 from collections.abc import Sequence
@@ -12,14 +12,21 @@ import numpy as np
 from ddr._support.arrays import Array
 from ddr.operators import _calculus as calculus
 from ddr.operators._divdiv._jumps import Jumps
+from ddr.schemes._conditions import check_complex, check_one_process
+from ddr.schemes._solids._plates._curves import Curves
 from ddr.schemes._solids.kirchhoff import _curved as curved
 from ddr.schemes._solids.kirchhoff._cells import Broken
 from ddr.schemes._solids.kirchhoff._conditions import Conditions
-from ddr.schemes._solids._plates._curves import Curves
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Piece
 from ddr.spaces._divdiv._base import divdiv_factor, divdiv_operators
 from ddr.spaces._divdiv._moments import normal_moments, scalar_moments, twisting
+
+
+def check_arguments(X: Complex, scheme: str, solver: str | None) -> None:
+    check_complex(X)
+    check_one_process(scheme, X.mesh, solver)
+    divdiv_operators(X, f"the scheme {scheme}")
 
 
 class Applied(NamedTuple):
@@ -67,7 +74,10 @@ class System:
         """A `moment` is n · M n, or a tensor M, whose twisting part acts as a shear force and as corner forces."""
         mesh, n, k, operators = self.mesh, self.mesh.dim, self.operators.degree, self.operators
         rims, terms = operators.rims, self.jumps.terms
-        bending, shear = normal_moments(mesh, moment, k - 2, self._rule), scalar_moments(mesh, line_load, n - 1, k - 1, self._rule)
+        bending, shear = (
+            normal_moments(mesh, moment, k - 2, self._rule),
+            scalar_moments(mesh, line_load, n - 1, k - 1, self._rule),
+        )
         on_rims, corners = np.zeros((len(rims.around.values), terms)), np.zeros((operators.ridges.count, terms))
         for _, facets, function in (piece for piece in moment if len(piece.entities)):
             own = rims.of(facets)
@@ -77,14 +87,18 @@ class System:
                 continue
             inside = function.moments(n - 1, facets, k - 2, self._rule)
             twists, tensors = twisting(operators, function, facets, inside, self._rule, None)
-            shear[facets] += twists * (mesh.facets.normals[facets] * operators.facets.normals[facets]).sum(axis=1)[:, None]
+            shear[facets] += (
+                twists * (mesh.facets.normals[facets] * operators.facets.normals[facets]).sum(axis=1)[:, None]
+            )
             on_rims[own] = np.einsum("raij,ri,rj->ra", tensors, normals, normals)
             np.add.at(corners, ridges, np.einsum("raij,ri,rj->ra", tensors, rims.outward[own], normals))
         facets, ridges = np.arange(operators.facets.count), np.arange(operators.ridges.count)
         grams = [calculus.gram(operators.facets, facets, m, m) for m in (k - 2, k - 1)]
         grams += [calculus.gram(operators.ridges, entities, k, k) for entities in (rims.around.values, ridges)]
         moments = bending, shear, on_rims, corners
-        return Applied(*(np.linalg.solve(gram, one[:, :, None])[:, :, 0] for gram, one in zip(grams, moments, strict=True)))
+        return Applied(
+            *(np.linalg.solve(gram, one[:, :, None])[:, :, 0] for gram, one in zip(grams, moments, strict=True))
+        )
 
     def forces(self, x: Array, applied: Applied | None = None) -> tuple[Array, Array]:
         """Those with which each facet and each ridge bears the moments x, beside what is applied there."""
