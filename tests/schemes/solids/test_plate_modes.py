@@ -5,11 +5,11 @@ import pytest
 from plates import disc, unit_rigidity
 
 import ddr
-from ddr.schemes import reissner_mindlin
+from ddr.schemes import kirchhoff, reissner_mindlin
 
 pytestmark = pytest.mark.filterwarnings("error")
 THIN = {"density": 1e4, **unit_rigidity(1e-4)}  # a unit mass by area
-both = pytest.mark.parametrize("scheme", [reissner_mindlin])
+both = pytest.mark.parametrize("scheme", [reissner_mindlin, kirchhoff])
 
 
 def angular(plate):

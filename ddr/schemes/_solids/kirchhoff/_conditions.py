@@ -24,16 +24,15 @@ class Conditions:
     Parameters
     ----------
     kinds : the support of each facet.
-    columns : ridges that are held, beside those of the supported facets.
+    held : whether each ridge has a support.
     bending, rims : the rows that stand for those of `jumps`.
     """
 
     @stage("assembly")
-    def __init__(self, jumps: Jumps, kinds: Array, columns: Array, bending: Sparse, rims: Sparse, shared: bool) -> None:
+    def __init__(self, jumps: Jumps, kinds: Array, held: Array, bending: Sparse, rims: Sparse, shared: bool) -> None:
         around, copies, terms = jumps.operators.rims.around, jumps.copies, jumps.terms
         self._terms, self._hinged, self._free = terms, kinds < CLAMPED, kinds == FREE
-        self._rims, self._loose = self._hinged[around.owner], np.ones(len(copies), dtype=bool)
-        self._loose[around.values[~self._free[around.owner]]] = self._loose[columns] = False
+        self._rims, self._loose = self._hinged[around.owner], ~held
         twins = np.zeros(0, dtype=int)
         if shared:  # which implies all that lies inside
             outer = jumps.operators.mesh.facets.cells[around.owner, 1] < 0

@@ -12,7 +12,6 @@ from ddr.operators._construction import selection
 from ddr.operators._divdiv._jumps import Jumps
 from ddr.operators._divdiv._operators import DivDiv
 from ddr.polynomials import _monomials as monomials
-from ddr.polynomials import _tensors as tensors
 from ddr.schemes._solids._plates._curves import Curves, gauss
 from ddr.spaces._data import Piece, Pieces
 
@@ -42,24 +41,29 @@ def shares(operators: DivDiv, curves: Curves) -> Array:
 
 
 def bending_rows(jumps: Jumps, curves: Curves) -> tuple[Sparse, Sparse]:
-    """M_nn + δ V on edges and on rims, where n is the curve's own normal."""
-    operators, edges, k = jumps.operators, curves.edges, jumps.operators.degree
-    rims, (s, weights) = operators.rims, gauss(k + 2)
-    low, tests = _on_edge(s, k - 1), _on_edge(s, k - 2) * weights
-    columns = edges[:, None] * k + np.arange(k)
+    """P_F τ + π^k (δ V), by its moments on edges and its values on rims."""
+    edges, k = curves.edges, jumps.operators.degree
+    (s, weights), columns = gauss(k + 2), edges[:, None] * k + np.arange(k)
 
-    def arms(values: Array, rows: Array, count: int) -> Sparse:
-        local = blocks.local_operator(values, columns, jumps.shear.shape[0]).tocsr()
-        return selection(rows.ravel(), count) @ local @ jumps.shear
+    def projected(degree: int) -> Array:
+        tests = _on_edge(s, degree)
+        return (
+            np.linalg.solve(tests * weights @ tests.T, tests * weights) * curves.gaps(s)[:, None] @ _on_edge(s, k - 1).T
+        )
 
-    projected = np.linalg.solve(tests @ low[:-1].T, tests) * curves.gaps(s)[:, None] @ low.T
-    bending = jumps.bending + arms(projected, edges[:, None] * (k - 1) + np.arange(k - 1), jumps.bending.shape[0])
-    own, ends, components = rims.of(edges).reshape(-1, 2), np.array([0.0, 1.0]), rims.bending.copy()
-    angles = curves.slopes()[:, :, None]
-    normals = np.cos(angles) * curves.normals[:, None] - np.sin(angles) * operators.facets.tangents[edges].mT
-    components[own] = tensors.between(normals, normals)
-    at_ends = arms(curves.gaps(ends)[:, :, None] * _on_edge(ends, k - 1).T, own, len(components))
-    return sparse.csr_array(bending), sparse.csr_array(jumps.on_rims(components) + at_ends)
+    def with_arms(matrix: Sparse, rows: Array, values: Array) -> Sparse:
+        arms = blocks.local_operator(values, columns, jumps.shear.shape[0]).tocsr() @ jumps.shear
+        return sparse.csr_array(matrix + selection(rows.ravel(), matrix.shape[0]) @ arms)
+
+    # Two edges of one cell would leave it no twisting moment at their vertex, so they share one condition there.
+    rims, own = jumps.operators.rims, jumps.operators.rims.of(edges)
+    ridges, components = rims.around.values, rims.bending.copy()
+    paired = own[curves.smooth.ravel() & (np.bincount(ridges)[ridges[own]] == 2)]
+    components[paired] = blocks.sums_by(rims.bending, ridges, ridges.max() + 1)[ridges[paired]] / 2
+    return (
+        with_arms(jumps.bending, edges[:, None] * (k - 1) + np.arange(k - 1), projected(k - 2)),
+        with_arms(jumps.on_rims(components), own, _on_edge(np.array([0.0, 1.0]), k).T @ projected(k)),
+    )
 
 
 def gains(operators: DivDiv, curves: Curves, deflection: Sequence[Piece]) -> Array:

@@ -75,8 +75,12 @@ class Hybrid:
         from scipy.sparse.linalg import splu
 
         self.__exit__()
-        stacks = [sparse.bsr_array((one, np.arange(len(one)), np.arange(len(one) + 1))) for one in self._broken.matrices]
-        matrix = sparse.block_array([[sparse.block_diag(stacks), self._columns], [self._rows, self._corner]], format="csr")
+        stacks = [
+            sparse.bsr_array((one, np.arange(len(one)), np.arange(len(one) + 1))) for one in self._broken.matrices
+        ]
+        matrix = sparse.block_array(
+            [[sparse.block_diag(stacks), self._columns], [self._rows, self._corner]], format="csr"
+        )
         matrix.eliminate_zeros()
         diagonal = matrix.diagonal()[: self._broken.size]
         scales, moments = np.zeros(matrix.shape[0]), np.flatnonzero(diagonal)

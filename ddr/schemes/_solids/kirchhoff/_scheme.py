@@ -8,7 +8,7 @@ from ddr.schemes._solids._plates._material import Material
 from ddr.schemes._solids._plates._result import Plate
 from ddr.schemes._solids._plates._supports import Supports
 from ddr.schemes._solids._plates._vibration import Vibration
-from ddr.schemes._solids.kirchhoff._plate import ThinPlate
+from ddr.schemes._solids.kirchhoff._plate import bend
 from ddr.schemes._solids.kirchhoff._system import check_arguments
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data
@@ -95,4 +95,4 @@ def kirchhoff(
     loads = Loads.of(
         held, load, point_loads, line_load=line_load, moment=moment, deflection=deflection, rotation=rotation
     )
-    return ThinPlate(X, material, held, loads).solve(solver, vibration)
+    return bend(X, material, held, loads, solver, vibration)

@@ -14,6 +14,7 @@ from ddr.operators import _calculus as calculus
 from ddr.operators._divdiv._jumps import Jumps
 from ddr.schemes._conditions import check_complex, check_one_process
 from ddr.schemes._solids._plates._curves import Curves
+from ddr.schemes._solids._plates._supports import CLAMPED, FREE
 from ddr.schemes._solids.kirchhoff import _curved as curved
 from ddr.schemes._solids.kirchhoff._cells import Broken
 from ddr.schemes._solids.kirchhoff._conditions import Conditions
@@ -52,12 +53,20 @@ class System:
         shared: bool = False,
     ) -> None:
         self.mesh, self.operators, self._rule = X.mesh, divdiv_operators(X), X.quadrature
+        self._clamped = kinds == CLAMPED
         self._curves = curves = curves if curves and len(curves.edges) else None
         shares = curved.shares(self.operators, curves) if curves else None
         self.broken = Broken(self.operators, divdiv_factor(X), rigidity, poisson, shares)
         self.jumps = jumps = Jumps(self.operators, self.broken.starts, self.broken.size)
         rows = curved.bending_rows(jumps, curves) if curves else (jumps.bending, jumps.rims)
-        self.conditions = Conditions(jumps, kinds, np.zeros(0, int) if columns is None else columns, *rows, shared)
+        around, held = self.operators.rims.around, np.zeros(self.operators.ridges.count, dtype=bool)
+        supported = kinds[around.owner] > FREE
+        if curves:  # a vertex that is off the curve does not rest on it
+            supported[self.operators.rims.of(curves.edges)] = curves.gaps(np.array([0.0, 1.0])).ravel() == 0
+        held[around.values[supported]] = True
+        if columns is not None:
+            held[columns] = True
+        self.conditions = Conditions(jumps, kinds, held, *rows, shared)
 
     def work(self, load: Sequence[Piece], deflection: Sequence[Piece], slope: Sequence[Piece]) -> Array:
         """The right side of the cells' equations. `slope` is ∂_n ū, or a vector of which that is the normal part."""
@@ -66,7 +75,7 @@ class System:
         if self._curves:
             on_facets[self._curves.edges] += curved.gains(self.operators, self._curves, deflection)
         work = self.jumps.force_work(on_facets, scalar_moments(mesh, deflection, n - 2, k, self._rule))
-        work -= self.jumps.moment_work(normal_moments(mesh, slope, k, self._rule))
+        work -= self.jumps.moment_work(normal_moments(mesh, slope, k, self._rule) * self._clamped[:, None])
         work[self.broken.deflections] = -scalar_moments(mesh, load, n, k - 1, self._rule)
         return work
 
