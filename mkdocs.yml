@@ -7,6 +7,7 @@ nav:
   - Install: install.md
   - Tutorials:
       - tutorials/cylinder.md
+      - tutorials/coil.md
       - tutorials/fault.md
       - tutorials/scheme.md
   - Meshes:

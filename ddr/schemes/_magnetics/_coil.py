@@ -144,9 +144,9 @@ def _between(inside: Hodge, name: str, outlet: Array) -> Array:
     return basis @ through / conductance
 
 
-def _around(inside: Hodge, name: str, cells: Array, axis: Array) -> Array:
-    """One ampere around a solid ring; or, if the ring is hollow, around its cavity."""
-    mesh, ranks, loops = inside.X.mesh, inside.ranks, inside.generators(2)
+def _loops(inside: Hodge, name: str, cells: Array) -> Array:
+    """One ampere around each loop of a solid conductor: a ring has one, and a hollow ring two."""
+    mesh, loops = inside.X.mesh, inside.generators(2)
     whole, faces = Whole(mesh), np.flatnonzero(cells @ abs(mesh.facets.of_cells))
     if (pieces := whole.count_patches(faces)) > 1:
         raise ValueError(f"{name} is in {pieces} pieces: give each a region and a Coil of its own")
@@ -160,18 +160,23 @@ def _around(inside: Hodge, name: str, cells: Array, axis: Array) -> Array:
         raise ValueError(
             f"{name} has {loops.shape[1]} loops, so its current could go several ways: give it as current="
         )
-    loops -= inside.exact_part(2, loops)
+    return loops - inside.exact_part(2, loops)
+
+
+def _around(inside: Hodge, name: str, cells: Array, axis: Array) -> Array:
+    """One ampere around the axis; or, in a hollow ring, around its cavity. A moment of the current tells its sense."""
+    mesh, ranks, loops = inside.X.mesh, inside.ranks, _loops(inside, name, cells)
     volumes, axis = cells * mesh.cell_measures, axis / np.linalg.norm(axis)
     arms = mesh.centroids - ranks.dot(volumes, mesh.centroids) / ranks.sum(volumes.sum())
     currents = np.array([inside.X.Hdiv.field(loop).cell_integrals().T for loop in loops.T])
     levers, shares = np.cross(axis, arms), np.ones(1)
-    if hollow:  # whole numbers of the two loops, with no current around the axis
+    if len(currents) == 2:  # whole numbers of the two loops, with no current around the axis
         about = ranks.sum((currents * levers).sum(axis=(1, 2)))
         order = np.argsort(abs(about))
         ratio = Fraction(-about[order[0]] / about[order[1]]).limit_denominator(8)
         shares = np.array([ratio.denominator, ratio.numerator], dtype=float)[np.argsort(order)]
         squares = (levers**2).sum(axis=1, keepdims=True)
-        levers = axis * (ranks.dot(volumes, squares) / ranks.sum(volumes.sum()) - squares)
+        levers = axis * (ranks.dot(volumes, squares) / ranks.sum(volumes.sum()) - squares)  # up inside, down outside
     current = np.tensordot(shares, currents, 1)
     sense = ranks.sum(np.vdot(current, levers))
     if not abs(sense) > _ASKEW * ranks.sum(np.linalg.norm(current, axis=1) @ np.linalg.norm(levers, axis=1)):

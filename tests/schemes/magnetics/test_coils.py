@@ -19,7 +19,7 @@ def frame(inner, outer, height=np.inf):
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_long_solenoid_with_a_thick_winding(sign):
-    """Between ideal poles H = NI / l inside, and falls linearly across an even winding. A solid one gives 11% less."""
+    """Between ideal poles H = NI / l inside, and falls linearly across an even winding. A solid one gives 20% less."""
     mesh = disc([0.01, 0.02, 0.03, 0.04], 24).extruded(1, 0.1).with_regions(coil=between(0.01, 0.03))
     coil = Coil(500, turns=100, axis=(0, 0.3, sign))
     magnet = magnetostatics(ddr.DDR(mesh, 1, serendipity=True), coils={"coil": coil}, tangential_field=0)

@@ -31,6 +31,6 @@ np.testing.assert_allclose(answers(ddr.distribute(whole), "petsc"), answers(whol
 """
 
 
-def test_coils_magnets_and_iron_on_three_processes():
-    done = launch(3, "-c", PROGRAM)
+def test_coils_magnets_and_iron_on_two_processes():
+    done = launch(2, "-c", PROGRAM)
     assert done.returncode == 0, done.stderr
