@@ -23,10 +23,7 @@ reattachment = x[flow.vorticity((x, -0.5)) > 0].max()
 lines = [["Re", "reattachment"], [reynolds, f"{reattachment:.3f}"], ["800, published", "6.10"]]
 show(f"On {mesh.num_cells} cells at k = {k}, after {len(flow.history)} iterations of Newton.", lines)
 
-x, y = np.meshgrid(np.linspace(0, 14, 400), np.linspace(-0.5, 0.5, 60))
 figure, ax = pyplot.subplots(figsize=(12, 2.5), layout="constrained")
-u = flow.velocity((x, y))
-figure.colorbar(ax.contourf(x, y, u[0], 20), label="velocity along x")
-ax.streamplot(x, y, *u, color="white", linewidth=0.5, density=(2, 0.8), arrowsize=0.5)
+flow.velocity.plot(ax=ax, streamlines=1.3, edges=False, label="speed").set(xlim=(0, 14), aspect="auto")
 figure.savefig(path := output("gartling.png"), dpi=130)
 print(f"Wrote {path}")

@@ -25,7 +25,7 @@ flow = ddr.schemes.standard_flow(X, velocity=inflow(0.3), **data)
 (drag, lift), (front, back) = 500 * flow.force("cylinder"), flow.static_pressure(([0.15, 0.25], 0.2))
 table("2D-1", [("drag", drag, 5.57953523), ("lift", lift, 0.01061895), ("pressure drop", front - back, 0.11752017)])
 figure, (above, below) = pyplot.subplots(2, figsize=(11, 5), layout="constrained")
-flow.velocity.plot(ax=above, label="speed")
+flow.velocity.plot(ax=above, label="speed", streamlines=True)
 flow.static_pressure.plot(ax=below, label="pressure")
 figure.savefig(steady := output("schaefer_turek_steady.png"), dpi=130)
 
@@ -51,9 +51,9 @@ table(
 )
 
 figure, axes = pyplot.subplot_mosaic("aa;bc", figsize=(11, 5.5), layout="constrained")
-(40 * np.tanh(flow.vorticity / 40)).plot(ax=axes["a"], label="vorticity, levelled off at 40")
+flow.vorticity.plot(ax=axes["a"], label="vorticity", cmap="RdBu_r", vmin=-40, vmax=40)
 for key, values, name in (("b", drag, "drag"), ("c", lift, "lift")):
     axes[key].plot(times, values)
     axes[key].set(xlabel="time", ylabel=f"{name} coefficient")
-figure.savefig(shedding := output("schaefer_turek_shedding.png"), dpi=130)
+figure.savefig(shedding := output("schaefer_turek_shedding.png"), dpi=100)
 print(f"Wrote {steady} and {shedding}")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.transforms import Bbox
 
 from ddr._support.arrays import Array
@@ -28,6 +28,7 @@ class Colours:
             raise ValueError(f"vmin = {vmin:g} is above vmax = {vmax:g}")
         self.scale, self._limits, self._linear = ScalarMappable(norm, cmap), (vmin, vmax), norm is None
         self._beyond, self.dark = (False, False), False
+        self._logarithmic = norm == "log" or isinstance(norm, LogNorm)
 
     def fit(self, values: Array, weights: Array) -> None:
         """Take the values of a picture and the areas that they stand for."""
@@ -35,6 +36,8 @@ class Colours:
         if not finite.any():
             raise ValueError("the field has no finite value to draw")
         values, weights, (low, high) = values[finite], weights[finite], self._limits
+        if self._logarithmic and values.max() <= 0:
+            raise ValueError("a logarithmic scale needs positive values, and the field has none")
         if self._linear:
             usual = limits(values, weights)
             if low is None:

@@ -16,6 +16,7 @@ from ddr.mesh._tiling import Tiling
 Cut: TypeAlias = tuple[int, float] | None  # the axis and the position of a slice
 
 _TILES = 20_000  # about how many triangles a field is drawn on
+_THIN = 40  # a domain that is more times longer than wide is not drawn to scale
 _PIXELS = 500  # along each side of a slice
 
 
@@ -39,6 +40,14 @@ def shown_axes(mesh: Tiling, cut: Cut) -> Array:
     return np.delete(np.arange(mesh.points.shape[1]), cut[0] if cut else [])
 
 
+def shape_of(mesh: Tiling, cut: Cut) -> tuple[float, float]:
+    """The height of a picture over its width, and the stretch of its vertical: 1, unless it would be a mere line."""
+    width, height = np.ptp(mesh.points[:, shown_axes(mesh, cut)], axis=0)
+    ratio = height / width
+    shown = ratio if 1 / _THIN <= ratio <= _THIN else 0.25 if ratio < 1 else 4.0
+    return shown, shown / ratio
+
+
 def raster(mesh: Tiling, cut: Cut, counts: Any) -> Array:
     """The centres of a raster over the picture, with shape (dim, rows, columns)."""
     seen = mesh.points[:, shown_axes(mesh, cut)]
@@ -56,7 +65,7 @@ def draw_plane(ax: Any, subject: Subject, cut: Cut, colours: Colours, edges: boo
         drawn, room = subject.between(mesh._topology.facet_cells[facets])
         ax.add_collection(_Edges(lines[drawn], room[drawn], colours), autolim=False)
     across, up = shown_axes(mesh, cut)
-    ax.set(xlabel="xyz"[across], ylabel="xyz"[up], aspect="equal", xmargin=0, ymargin=0)
+    ax.set(xlabel="xyz"[across], ylabel="xyz"[up], aspect=shape_of(mesh, cut)[1], xmargin=0, ymargin=0)
     ax.autoscale_view()
     with suppress(AttributeError):  # a user's own ticks stay
         ax.ticklabel_format(scilimits=(-2, 5))  # millimetres, in metres, would run into each other

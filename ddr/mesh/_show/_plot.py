@@ -9,7 +9,7 @@ from matplotlib import pyplot
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from ddr.mesh._show._colours import Colours, RegionColours
-from ddr.mesh._show._plane import cut_of, draw_plane, shown_axes
+from ddr.mesh._show._plane import cut_of, draw_plane, shape_of, shown_axes
 from ddr.mesh._show._skin import draw_outline, draw_skin
 from ddr.mesh._show._subject import Evaluate, Subject, region_numbers
 from ddr.mesh._show._vectors import (
@@ -73,14 +73,14 @@ def plot(
 @contextmanager
 def new_axes(mesh: Tiling, slice: tuple[str, float] | None, count: int) -> Iterator[list[Any]]:
     """Panels with the proportions of the mesh, on a figure that is closed if drawing fails."""
-    spans = np.ptp(mesh.points[:, shown_axes(mesh, cut_of(mesh, slice))], axis=0)
-    aspect = 0.95 if len(spans) == 3 else float(np.clip(spans[1] / spans[0], 0.05, 4))
+    in_space = len(shown_axes(mesh, cut := cut_of(mesh, slice))) == 3
+    aspect = 0.95 if in_space else float(np.clip(shape_of(mesh, cut)[0], 0.05, 4))
     columns = -(-count // 3) if aspect < 0.5 else min(count, 3)
     width = min(_PANEL / np.sqrt(aspect) * (1 if columns == 1 else 0.75), 8)  # inches, without the labels and the bar
     rows = -(-count // columns)
     figure = pyplot.figure(figsize=(columns * (width + 1.6), rows * (width * aspect + 0.9)), layout="constrained")
     try:
-        projection = "3d" if len(spans) == 3 else None
+        projection = "3d" if in_space else None
         yield [figure.add_subplot(rows, columns, i + 1, projection=projection) for i in range(count)]
         ConstrainedLayoutEngine().execute(figure)  # with fixed aspects, the passes of one drawing do not settle it
     except BaseException:

@@ -78,6 +78,8 @@ def frame(ax: Any, points: Array) -> None:
     for name, start, side in zip("xyz", low - (sides - spans) / 2, sides, strict=True):
         ax.set(**{f"{name}label": name, f"{name}lim": (start, start + side)})
         ax.locator_params(name, nbins=int(np.ceil(5 * side / sides.max())))
+        if side < 0.08 * sides.max():  # no room for two ticks
+            getattr(ax, f"set_{name}ticks")([start + side / 2])
     ax.set_box_aspect(sides, zoom=0.9)
     ax.tick_params(labelsize="small")
     ax.grid(False)
@@ -116,7 +118,7 @@ class _Painting(PolyCollection):
         # The scale of the page, in points for a unit of length, from the areas that face the eye.
         pixels = abs(np.linalg.det(ax.transData.get_affine().get_matrix())) * abs(facing).sum() / 2
         scale = np.sqrt(pixels / areas(self._corners[:count]).sum()) * 72 / ax.figure.dpi
-        strokes, widths = count + len(self._room), np.full(len(flat), colours.line_width)
+        strokes, widths = count + len(self._room), np.where(np.arange(len(flat)) < count, 0, colours.line_width)
         ink[count:strokes] = colours.ink(self._room * scale)
         ink[strokes:], widths[strokes:] = colours.stroke, 0.8
         # A line comes forward by the depth of a tile, so that those beside it do not cover it.
@@ -125,6 +127,5 @@ class _Painting(PolyCollection):
         order = np.r_[np.flatnonzero((facing > 0) | self._surface), count : len(flat)]
         order = order[np.argsort(-keys[order])]
         self.set_verts(flat[order])
-        self.set(facecolor=paint[order], edgecolor=ink[order], antialiased=order >= count)
-        self.set_linewidth(widths[order])
+        self.set(facecolor=paint[order], edgecolor=ink[order], antialiased=order >= count, linewidth=widths[order])
         return float(depths.min())

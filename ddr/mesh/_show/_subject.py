@@ -92,7 +92,8 @@ def tiled(corners: Array, count: int, matching: bool = False) -> tuple[Array, Ar
     """
     sizes = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
     sizes = np.ones(len(sizes)) if matching else sizes
-    cuts = np.rint(sizes * np.sqrt(count / (sizes**2).sum())).clip(1, 64).astype(int)
+    least = np.clip(np.sqrt(count / len(sizes)), 1, 3)  # the small cells of a graded mesh bear a closer look
+    cuts = np.rint(sizes * np.sqrt(count / (sizes**2).sum())).clip(least, 64).astype(int)
     nodes, owners, tiles, start = [], [], [], 0
     for n in np.unique(cuts):
         which, (weights, pattern) = np.flatnonzero(cuts == n), lattice(n)

@@ -9,7 +9,7 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from ddr._support.arrays import Array
 from ddr._support.errors import real_array
 from ddr.mesh._show._colours import Colours
-from ddr.mesh._show._plane import Cut, raster, shown_axes
+from ddr.mesh._show._plane import Cut, raster, shape_of, shown_axes
 from ddr.mesh._show._skin import towards_the_eye
 from ddr.mesh._show._subject import Subject
 
@@ -17,7 +17,7 @@ _ARROWS = 18  # along the side of a square picture
 _SURFACE_ARROWS = 400  # on all its sides
 _SAMPLES = 300  # along each side, from which the streamlines of a plane are interpolated
 _LINES = 12  # in space, for each dimension of the mesh
-_STEPS = 200  # of a line in space, each way
+_STEPS = 200  # of a line in space, each way; twice as many from a point that is given
 
 
 def wanted_lines(subject: Subject, given: Any) -> float | Array:
@@ -50,8 +50,8 @@ def _sampled(subject: Subject, cut: Cut, counts: Any) -> tuple[Array, Array] | N
 
 
 def _proportions(subject: Subject, cut: Cut) -> tuple[Array, Array]:
-    """The sides of a picture, and how many things fit along each for one along the side of a square picture."""
-    spans = np.ptp(subject.mesh.points[:, shown_axes(subject.mesh, cut)], axis=0)
+    """The sides of a picture, in units across it; and how many things fit along each, for one in a square picture."""
+    spans = np.ptp(subject.mesh.points[:, shown_axes(subject.mesh, cut)], axis=0) * [1, shape_of(subject.mesh, cut)[1]]
     return spans, spans / spans.max() * min(2, (spans.max() / spans.min()) ** (1 / 3))
 
 
@@ -66,11 +66,13 @@ def arrows(ax: Any, subject: Subject, cut: Cut) -> None:
     if sampled := _sampled(subject, cut, np.rint(_ARROWS * shares).clip(3).astype(int)):
         inside = np.isfinite(sampled[1]).all(axis=0)
         points, vectors = (array[:, inside] for array in sampled)
+        stretch = np.array([[1], [shape_of(subject.mesh, cut)[1]]])
+        vectors *= stretch  # as on the page
         longest, gap = _longest(vectors), spans.max() / (_ARROWS * shares.max())
         vectors *= longest / np.maximum(np.hypot(*vectors), longest)
         look = {"color": "white", "edgecolor": "black", "linewidth": 0.3, "pivot": "middle", "zorder": 3}
-        size = {"angles": "xy", "units": "xy", "scale_units": "xy", "width": 0.09 * gap}
-        ax.quiver(*points, *vectors, scale=longest / (0.95 * gap), **size, **look)
+        size = {"angles": "xy", "units": "x", "scale_units": "xy", "width": 0.09 * gap}
+        ax.quiver(*points, *vectors / stretch, scale=longest / (0.95 * gap), **size, **look)
 
 
 def plane_streamlines(ax: Any, subject: Subject, cut: Cut, colours: Colours, lines: float | Array) -> None:
@@ -127,8 +129,9 @@ def streamlines_in_space(subject: Subject, lines: float | Array) -> tuple[Array,
         flows = mesh.cell_measures * np.nan_to_num(subject.sizes(np.arange(mesh.num_cells), subject.centres))
         if not flows.any():
             return np.zeros((0, 2, 3)), np.zeros(0)
-        lines = mesh._lifted(_spread(subject, flows, int(np.ceil(_LINES * mesh.dim * lines)))[1])
-    return _traced(subject, np.asarray(lines))
+        _, sites = _spread(subject, flows, int(np.ceil(_LINES * mesh.dim * lines)))
+        return _traced(subject, mesh._lifted(sites), _STEPS)
+    return _traced(subject, lines, 2 * _STEPS)
 
 
 def solid_streamlines(ax: Any, subject: Subject, colours: Colours, lines: float | Array) -> Any:
@@ -143,7 +146,7 @@ def solid_streamlines(ax: Any, subject: Subject, colours: Colours, lines: float 
     return drawn
 
 
-def _traced(subject: Subject, starts: Array) -> tuple[Array, Array]:
+def _traced(subject: Subject, starts: Array, steps: int) -> tuple[Array, Array]:
     """Both ways from some points, by the midpoint rule in arc length, until a line leaves, rests or closes."""
     span = np.ptp(subject.mesh.points, axis=0).max()
 
@@ -158,7 +161,7 @@ def _traced(subject: Subject, starts: Array) -> tuple[Array, Array]:
     (points, first, _), count = heading(np.tile(starts, 2)), starts.shape[1]
     signs, going, values = np.repeat([1, -1], count), np.arange(2 * count), []
     segments: list[Array] = []
-    while len(going) and len(segments) < _STEPS:
+    while len(going) and len(segments) < steps:
         _, step, sizes = heading(points[:, going] + signs[going] * first / 2)
         ends, following, _ = heading(points[:, going] + signs[going] * step)
         alive = (first * step).sum(axis=0) > 0  # a line that turns back has met a point of rest

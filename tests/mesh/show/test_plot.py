@@ -11,7 +11,9 @@ U = [[0, 0], [3, 0], [3, 2], [2, 2], [2, 1], [1, 1], [1, 2], [0, 2]]
 
 
 @pytest.fixture(autouse=True)
-def close_figures():
+def coarse_pictures_that_are_closed(monkeypatch):
+    monkeypatch.setattr("ddr.mesh._show._plane._PIXELS", 200)
+    monkeypatch.setattr("ddr.mesh._show._skin._TILES", 15_000)
     yield
     pyplot.close("all")
 
@@ -70,7 +72,7 @@ def bar_of(ax):
 
 
 @pytest.mark.parametrize("layout", ["own", "constrained", "tight", None])
-@pytest.mark.parametrize("sides", [(5, 1), (1, 3)])
+@pytest.mark.parametrize("sides", [(5, 1), (1, 3), (1, 1e-4)])
 def test_the_colour_bar_is_as_tall_as_the_domain_and_beside_it(sides, layout):
     given = None if layout == "own" else pyplot.figure(layout=layout).add_subplot()
     ax = plot(ddr.mesh.box(2, bounds=[(0, side) for side in sides]), lambda cells, p: p[0], ax=given, label="u")
@@ -184,6 +186,7 @@ def test_a_flow_draws_its_velocity_and_its_pressure(dim, cut):
         ({"vmin": 2, "vmax": 1}, "above vmax"),
         ({"vmax": "high"}, "vmax must be a finite number"),
         ({"cmap": "no such"}, "no such"),
+        ({"norm": "log", "component": 1}, "positive"),
         ({"streamlines": -1}, "density"),
         ({"streamlines": [[0.5, 3], [0.5, 0.5]]}, r"outside the mesh, at \[3.0, 0.5\]"),
         ({"streamlines": [1, 2, 3]}, r"shape \(2, n\)"),
@@ -192,5 +195,5 @@ def test_a_flow_draws_its_velocity_and_its_pressure(dim, cut):
 )
 def test_bad_options_leave_no_figure(options, message):
     with pytest.raises(ValueError, match=message):
-        field_on(ddr.mesh.box(1, 2), (1, 0), 0, "Hcurl").plot(**options)
+        field_on(ddr.mesh.box(1, 2), (1, -1), 0, "Hcurl").plot(**options)
     assert not pyplot.get_fignums()
