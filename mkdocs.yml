@@ -4,45 +4,50 @@ use_directory_urls: false  # the built manual opens from a folder, with no serve
 
 nav:
   - Home: index.md
-  - Install: install.md
-  - Tutorials:
+  - Start:
+      - install.md
+      - command-line.md
+  - Follow a tutorial:
       - tutorials/cylinder.md
       - tutorials/coil.md
       - tutorials/fault.md
       - tutorials/scheme.md
-  - Meshes:
+  - Get a mesh:
       - meshes.md
       - formats.md
-  - complex.md
-  - Surfaces: surfaces.md
-  - Schemes:
-      - choosing.md
+      - surfaces.md
+  - Solve a flow:
       - standard.md
+      - choosing.md
       - stokes.md
-      - magnetostatics.md
-      - maxwell.md
-      - elasticity.md
-      - plates.md
-      - face-based.md
-      - mac.md
       - hdg.md
       - vorticity.md
-  - Your own scheme:
+      - face-based.md
+      - mac.md
+  - Solve for magnets and waves:
+      - magnetostatics.md
+      - maxwell.md
+  - Solve a solid or a plate:
+      - elasticity.md
+      - plates.md
+  - Write a scheme:
+      - complex.md
       - own-scheme.md
       - fields.md
       - own-solvers.md
       - gallery.md
-  - Running:
+  - See the results:
       - plots.md
       - output.md
-      - command-line.md
+  - Go larger:
       - solvers.md
       - performance.md
-  - Reference:
+  - Check it:
       - verification.md
       - hardcore.md
-      - architecture.md
+  - Look inside:
       - api.md
+      - architecture.md
 
 validation:
   omitted_files: warn
