@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ddr._support.arrays import Array, batches
-from ddr.mesh._polygons import determinants
+from ddr.mesh._polygons import determinants, inverses
 from ddr.mesh._topology import Topology
 
 _THIN = 1e-5  # of a Gram determinant. A thinner entity keeps axes along its extents, which lose fewer digits
+STOUT = 1.5 * _THIN**0.5  # the faces of a tetrahedron of fullness f have Gram determinants above 9 f² / 16
 
 
 class Frames(NamedTuple):
@@ -26,8 +27,8 @@ def vertex_frames(points: Array, topology: Topology, d: int, tangents: Array | N
     for count, sides, whitening in ((d + 1, d * (d + 1) // 2, simplex), (2**d, d * 2 ** (d - 1), np.eye(d) / 12**0.5)):
         chosen = np.flatnonzero((vertices.lengths == count) & (edges.lengths == sides))
         for rows in (chosen[run] for run in batches(np.full(len(chosen), count), 2**15, 1)):
-            ends = topology.edges[edges.table(rows)[:, :d]]
-            spokes = (points[ends[:, :, 1]] - points[ends[:, :1, 0]]).mT
+            ends = topology.edges.take(edges.values[edges.offsets[rows, None] + np.arange(d)], axis=0)
+            spokes = (points.take(ends[:, :, 1], axis=0) - points.take(ends[:, :1, 0], axis=0)).mT
             gram = spokes.mT @ spokes
             squares = gram.diagonal(axis1=1, axis2=2)
             # A box may be as thin as it likes, since its edges are along its extents.
@@ -38,7 +39,7 @@ def vertex_frames(points: Array, topology: Topology, d: int, tangents: Array | N
                 places = points[vertices.table(rows)]
                 offsets = (places - places[:, :1]).mT
                 noise = 16 * np.spacing(abs(places).max(axis=(1, 2)))  # its own, so that processes agree on it
-                corners = np.rint(np.linalg.solve(gram[sound], spokes.mT @ offsets)).clip(0, 1)
+                corners = np.rint(inverses(gram[sound]) @ (spokes.mT @ offsets)).clip(0, 1)
                 numbers = (2 ** np.arange(d) @ corners).astype(np.int64)
                 exact = (abs(spokes @ corners - offsets).max(axis=(1, 2)) <= noise) & (
                     (2**numbers).sum(axis=1) == 2**count - 1

@@ -8,7 +8,7 @@ import numpy as np
 from ddr._support.arrays import Array, Ragged, batches, ranges
 from ddr._support.errors import MeshError
 from ddr.mesh._frames import Frames, vertex_frames
-from ddr.mesh._polygons import area_vectors, determinants
+from ddr.mesh._polygons import area_vectors, determinants, inverses
 from ddr.mesh._topology import Topology
 
 _FLAT = 1e-14  # measure / extent^d below which an entity is flat to round-off
@@ -25,7 +25,7 @@ class Geometry:
     ----------
     simplices : for each entity, rows of d + 1 vertices whose signed sum is the entity, star-shaped or not.
     simplex_measures : the signed measure of each row of `simplices.values`.
-    fullness : the measure over the d-th power of the extent.
+    extents : the greatest distance from the first vertex.
     tangents : an oriented orthonormal basis of each entity, with shape (count, dim, d).
     """
 
@@ -42,12 +42,17 @@ class Geometry:
         self.simplex_measures = determinants(within) / factorial(d)
         self.measures = np.add.reduceat(self.simplex_measures, self._starts)
         if d:
-            extents = np.maximum.reduceat(np.einsum("sij,sij->si", spokes, spokes).ravel(), d * self._starts) ** 0.5
-            self._refuse(~(self.measures > _FLAT * extents**d))
-            self.fullness = self.measures / extents**d
+            squares = np.einsum("sij,sij->si", spokes, spokes).ravel()
+            self.extents = np.maximum.reduceat(squares, d * self._starts) ** 0.5
+            self._refuse(~(self.measures > _FLAT * self.extents**d))
         shares = self.simplex_measures / self.measures[owner]
         self.shifts = np.add.reduceat(np.einsum("s,sij->sj", shares, spokes), self._starts) / (d + 1)
         self.centroids = self.anchors + self.shifts
+
+    @property
+    def fullness(self) -> Array:
+        """The measure over the d-th power of the extent."""
+        return self.measures / self.extents**self.d
 
     @cached_property
     def diameters(self) -> Array:
@@ -87,7 +92,7 @@ class Geometry:
             else:
                 basis = self.tangents[run] if d < dim else np.eye(d)
                 whitening = basis.mT @ axes[run]
-            coaxes[run] = (np.linalg.inv(whitening) if d > 1 else 1 / whitening) @ basis.mT
+            coaxes[run] = inverses(whitening) @ basis.mT
             jacobians[run] = determinants(whitening)
         return kinds, axes, coaxes, jacobians
 

@@ -200,3 +200,17 @@ def determinants(matrices: Array) -> Array:
         return m[0, 0] * m[1, 1] - m[0, 1] * m[1, 0]
     a, b, c = (m[0, i] * (m[1, i - 2] * m[2, i - 1] - m[1, i - 1] * m[2, i - 2]) for i in range(3))
     return a + b + c
+
+
+def inverses(matrices: Array) -> Array:
+    """Their inverses, by cofactors."""
+    m, size = np.moveaxis(matrices, (-2, -1), (0, 1)), matrices.shape[-1]
+    if size < 2:
+        return 1 / matrices
+    if size == 2:
+        adjugate = [[m[1, 1], -m[0, 1]], [-m[1, 0], m[0, 0]]]
+    else:
+        adjugate = [
+            [m[j - 2, i - 2] * m[j - 1, i - 1] - m[j - 2, i - 1] * m[j - 1, i - 2] for j in range(3)] for i in range(3)
+        ]
+    return np.moveaxis(np.array(adjugate) / determinants(matrices), (0, 1), (-2, -1))

@@ -16,6 +16,7 @@ from ddr._support.memo import memo
 from ddr._support.progress import stage
 from ddr._support.threads import each
 from ddr.mesh import Mesh
+from ddr.mesh._frames import STOUT
 from ddr.operators import _blocks as blocks
 from ddr.operators._construction import Layout, Operators, check_fits
 from ddr.polynomials import _forms as forms
@@ -176,7 +177,7 @@ def _kinds(mesh: Mesh, congruent: bool) -> Array:
     kinds = cells.kinds
     if _WORTHWHILE * (kinds < 0).sum() > len(kinds):
         return np.arange(len(kinds))
-    if mesh.dim == 3:
+    if mesh.dim == 3 and not (cells.simplices.lengths.max() == 1 and cells.fullness.min() > STOUT):
         faces = mesh._topology.closure(3, 2)
         kinds = np.where(np.minimum.reduceat(mesh._geometry(2).kinds[faces.values], faces.offsets[:-1]) < 0, -1, kinds)
     labels = kinds.astype(np.int64)

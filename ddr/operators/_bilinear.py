@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,13 +23,9 @@ class Term:
     trial: Sparse
     scale: complex = 1.0
 
-    @cached_property
-    def _transposed(self) -> Sparse:
-        return self.test.T
-
     def __matmul__(self, u: Array) -> Array:
         local = self.middle @ (self.trial @ u).reshape(len(self.middle), self.middle.shape[2], -1)
-        return self.scale * (self._transposed @ local.reshape(-1, *u.shape[1:]))
+        return self.scale * blocks.transposed_times(self.test, local.reshape(self.test.shape[0], *u.shape[1:]))
 
     def batches(self) -> Iterable[Array]:
         """Entities whose blocks have one shape."""

@@ -49,6 +49,21 @@ def rows_of(operator: Sparse, entities: Array) -> Sparse:
     return block_rows(operator.data[span], Ragged(offsets - offsets[0], operator.indices[span]), operator.shape[1])
 
 
+def transposed_times(operator: Sparse, local: Array) -> Array:
+    """operator.T @ local. SciPy would copy the operator to transpose it."""
+    if local.ndim > 1:
+        images = [transposed_times(operator, column) for column in local.T]
+        return np.stack(images, axis=1) if images else np.zeros((operator.shape[1], 0))
+    if np.iscomplexobj(local) and not np.iscomplexobj(operator):  # or to make it complex
+        return transposed_times(operator, local.real) + 1j * transposed_times(operator, local.imag)
+    height, count, values = operator.blocksize[0], len(operator.indptr) - 1, operator.data.ravel()
+    if height > 1:  # each column of a block meets its entity's part of `local`
+        owners = np.repeat(np.arange(count, dtype=np.int32), np.diff(operator.indptr))
+        rows = values.reshape(-1, 1, height), owners, np.arange(len(owners) + 1, dtype=np.int32)
+        values, local = sparse.bsr_array(rows, (len(owners), len(local))) @ local, np.ones(count)
+    return sparse.csc_array((values, operator.indices, operator.indptr), (operator.shape[1], count)) @ local
+
+
 def chunks(costs: Array) -> list[Array]:
     """Runs of entities. Each sparse product has a cost in the width of the whole space, so their number is bounded."""
     return spans(costs, max(BUDGET, costs.sum() / 200))

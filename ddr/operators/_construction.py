@@ -39,6 +39,8 @@ class Layout:
         """The unknowns of each of these d-dimensional entities."""
         start, stop = np.searchsorted(self.dims, np.array([d, d + 1], dtype=self.dims.dtype))
         counts = np.bincount(self.entities[start:stop], minlength=np.max(entities, initial=0) + 1)
+        if (width := counts[0]) == counts.min() == counts.max():
+            return Ragged.from_rows((start + width * np.asarray(entities))[:, None] + np.arange(width))
         return Ragged.from_lengths(counts[entities], ranges(start + offsets_of(counts)[entities], counts[entities]))
 
 

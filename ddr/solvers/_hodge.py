@@ -14,6 +14,7 @@ from ddr._support.memory import available_bytes
 from ddr._support.progress import log
 from ddr._support.ranks import Sharing
 from ddr.operators._bilinear import Bilinear, Restriction
+from ddr.operators._blocks import transposed_times
 from ddr.operators._construction import selection
 from ddr.solvers._direct._dissection import Dissection, dissection_of, elimination_order
 from ddr.solvers._direct._factor import Factor, ordered_cholesky, refactorised
@@ -236,7 +237,7 @@ class Hodge:
         ones, H1, mesh = self._cohomology.generators(self.X._operators, 0), self.X.H1, self.X.mesh
         one = Function(mesh, 1.0, [()], "1", mesh._base[:1])
         integrals = one.moments(mesh.dim, np.arange(mesh.num_cells), H1._degree) * self._members()[:, None]
-        means = H1._potential(mesh.dim).T @ integrals.reshape(-1, ones.shape[1]) if ones.size else ones
+        means = transposed_times(H1._potential(mesh.dim), integrals.reshape(-1, ones.shape[1])) if ones.size else ones
         return ones, means / self.ranks.sum((ones * means).sum(axis=0))
 
     def _members(self) -> Array:

@@ -169,7 +169,7 @@ class DiscreteForms:
             elif meets:
                 moments = self._with_normal(moments, outward_normals(self.mesh, entities)[:, None])
             potential, proxies = self._traces(d, entities)
-            total = total + (moments @ proxies).ravel() @ potential
+            total = total + blocks.transposed_times(potential, (moments @ proxies).ravel())
         return total
 
     def _with_normal(self, values: Array, normals: Array) -> Array:

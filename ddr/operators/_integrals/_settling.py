@@ -122,7 +122,7 @@ def _common_rule(
     sizes = abs(means(entities, 0, 1)).max(axis=(1, 2))
     scatter = np.sin(geometry.centroids[entities] @ [12989.8, 78233.0, 37719.0][: geometry.points.shape[1]])
     chosen = []
-    for key in (geometry.diameters[entities] * (1 + 1e-3 * scatter), sizes * (1 + 1e-3 * scatter), scatter):
+    for key in (geometry.extents[entities] * (1 + 1e-3 * scatter), sizes * (1 + 1e-3 * scatter), scatter):
         best = np.argpartition(-key, _SAMPLE)[:_SAMPLE] if len(key) > _SAMPLE else np.arange(len(key))
         chosen.append(best[key[best] >= np.sort(np.concatenate(ranks.gather(key[best])))[-_SAMPLE:][0]])
     sample, scale = (

@@ -128,7 +128,8 @@ def on_facets(mesh: Mesh, data: Data, shapes: Sequence[Shape], name: str, facets
 
 def covered(pieces: Sequence[Piece]) -> Array:
     """The entities of all the pieces, ascending."""
-    return np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *(piece.entities for piece in pieces)]))
+    entities = np.concatenate([np.zeros(0, dtype=np.int64), *(piece.entities for piece in pieces)])
+    return np.flatnonzero(np.bincount(entities))
 
 
 def means(mesh: Mesh, d: int, pieces: Sequence[Piece], components: int) -> Array:

@@ -33,7 +33,8 @@ def grams_of(moments: Array, d: int, tests: Array, p: int, trials: Array, q: int
 def everywhere(mesh: Mesh, data: Data, shapes: list[Shape], name: str, real: bool = True) -> Pieces:
     """Data that every cell must have."""
     pieces = on_cells(mesh, data, shapes, name, real=real)
-    if len(missing := np.setdiff1d(np.arange(mesh.num_cells), covered(pieces))):
+    if len(given := covered(pieces)) < mesh.num_cells:
+        missing = np.setdiff1d(np.arange(mesh.num_cells), given)
         regions = [region for region, cells in mesh.regions.items() if missing[0] in cells]
         where = f"cell {missing[0]}" + (f", of region {regions[0]!r}" if regions else "")
         raise ValueError(f"{name} has no value in {where}; the key ... gives one to all the other cells")
