@@ -7,6 +7,7 @@ import numpy as np
 
 from ddr._support.arrays import Array, Ragged, batches, ranges
 from ddr._support.errors import MeshError
+from ddr._support.threads import each
 from ddr.mesh._frames import Frames, vertex_frames
 from ddr.mesh._polygons import area_vectors, determinants, inverses
 from ddr.mesh._topology import Topology
@@ -85,7 +86,8 @@ class Geometry:
         else:
             kinds, axes = vertex_frames(self.points, self._topology, d, self.tangents if d < dim else None)
         coaxes, jacobians = np.empty((self.count, d, dim)), np.empty(self.count)
-        for run in batches((kinds < 0) * self.simplices.lengths, 2**15, 1):
+
+        def fill(run: Array) -> None:
             if kinds[run[0]] < 0:
                 basis, whitening = self.tangents[run], self._whitening(run)
                 axes[run] = basis @ whitening
@@ -94,6 +96,9 @@ class Geometry:
                 whitening = basis.mT @ axes[run]
             coaxes[run] = inverses(whitening) @ basis.mT
             jacobians[run] = determinants(whitening)
+
+        self.tangents if d < dim or (kinds < 0).any() else None  # noqa: B018 (built once here, not by each thread)
+        each(fill, batches((kinds < 0) * self.simplices.lengths, 2**15, 1))
         return kinds, axes, coaxes, jacobians
 
     @property

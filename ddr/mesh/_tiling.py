@@ -105,9 +105,13 @@ class Tiling:
         return lengths if self.dim == 2 else abs(self._topology.incidence[3]) @ lengths
 
     def _geometry(self, d: int) -> Geometry:
-        if d not in self._geometries:
-            self._geometries[d] = Geometry(self._base, self._topology, d)
-        return self._geometries[d]
+        return self._geometries.get(d) or self._geometries.setdefault(d, Geometry(self._base, self._topology, d))
+
+    def _forget_derived(self) -> None:
+        """Free the geometry below the cells, and the closures: most of a mesh's memory. They come back on demand."""
+        for d in range(self.dim):
+            self._geometries.pop(d, None)
+        self._topology.forget_closures()
 
     @cached_property
     def _on_surface(self) -> dict[int, OnSurface]:

@@ -102,7 +102,7 @@ class Topology:
 
     def closure(self, d: int, e: int) -> Ragged:
         """The e-dimensional entities of each d-dimensional one; for e = d - 1, in the order of `incidence`."""
-        if (d, e) not in self._closures:
+        if (found := self._closures.get((d, e))) is None:
             if d == e:
                 found = Ragged(np.arange(self.counts[d] + 1), np.arange(self.counts[d]))
             else:
@@ -111,7 +111,7 @@ class Topology:
                     reach = (_pattern(reach) @ _pattern(self.incidence[step])).sorted_indices()
                 found = Ragged(reach.indptr.astype(np.int64), reach.indices.astype(np.int64))
             self._closures[d, e] = found
-        return self._closures[d, e]
+        return found
 
     def cell_around(self, d: int) -> Array:
         """For each d-dimensional entity, one of the cells that have it."""
@@ -120,6 +120,10 @@ class Topology:
             cells[parts.values] = parts.owner
             self._closures[d, -1] = Ragged.from_rows(cells[:, None])
         return self._closures[d, -1].values
+
+    def forget_closures(self) -> None:
+        """Free them; they are built again on demand."""
+        self._closures.clear()
 
     def within(self, d: int, entities: Array, e: int) -> Array:
         """The e-dimensional entities in the closure of some d-dimensional ones, ascending."""

@@ -70,16 +70,18 @@ class Alike:
 
     def _entities(self, d: int) -> _Tables:
         """Those of each cell, by the order of their vertices. Vertices and edges are numbered so already."""
-        n = self.mesh.dim
-        parts = [mesh._topology.closure(n, d) for mesh in (self.mesh, self.models.mesh)]
-        if d == 2 < n:
-            ranks = _face_ranks(self.mesh)
-            keys = (
-                one.owner * len(ranks) + own[one.values]
-                for one, own in zip(parts, (ranks, ranks[self._facets]), strict=True)
-            )
-            parts = [Ragged(one.offsets, one.values[np.argsort(key)]) for one, key in zip(parts, keys, strict=True)]
-        return _Tables(*parts)
+        return self._faces() if d == 2 < self.mesh.dim else self._closures(d)
+
+    def _closures(self, d: int) -> _Tables:
+        return _Tables(*(mesh._topology.closure(mesh.dim, d) for mesh in (self.mesh, self.models.mesh)))
+
+    @memo
+    def _faces(self) -> _Tables:
+        def ordered(faces: Ragged, own: Array) -> Ragged:
+            return Ragged(faces.offsets, faces.values[np.argsort(faces.owner * len(ranks) + own[faces.values])])
+
+        ranks = _face_ranks(self.mesh)
+        return _Tables(*map(ordered, self._closures(2), (ranks, ranks[self._facets])))
 
     @memo
     def unknowns(self, l: int) -> _Tables:
@@ -125,8 +127,8 @@ class Alike:
         matrix.eliminate_zeros()
         return matrix
 
-    def _copied(self, operator: Sparse, rows: _Tables, count: int, l: int) -> Sparse:
-        """The block rows of an operator on the models' l-forms, for the `count` things that `rows` lists."""
+    def _copied(self, operator: Sparse, rows: _Tables, count: int, l: int, some: Array | slice = slice(None)) -> Sparse:
+        """The block rows of an operator on the models' l-forms, for `some` of the `count` things that `rows` lists."""
         columns, model = self.unknowns(l), blocks.taken(operator, rows.models.values)
         # Where each column of a model's row stands among that model's unknowns.
         width, owners = operator.shape[1], rows.models.owner[blocks.pattern(model).owner]
@@ -136,6 +138,7 @@ class Alike:
         # Any of the cells that have a row gives it.
         positions = np.empty(count, dtype=np.int64)
         positions[rows.ours.values] = np.arange(len(rows.ours.values))
+        positions = positions[some]
         cells = np.searchsorted(rows.ours.offsets, positions, side="right") - 1
         sources = rows.models.offsets[self._kinds[cells]] + positions - rows.ours.offsets[cells]
         lengths = np.diff(model.indptr)[sources]
@@ -152,8 +155,8 @@ class Alike:
         each(fill, blocks.chunks(lengths * (4 + model.blocksize[0]) + 1))
         return blocks.block_rows(values, Ragged(offsets, indices), len(self.layout(l)))
 
-    def _local(self, operator: Sparse, l: int, d: int) -> Sparse:
-        return self._copied(operator, self._entities(d), self.mesh._topology.counts[d], l)
+    def potential_on(self, l: int, d: int, entities: Array | slice) -> Sparse:
+        return self._copied(self.models.potential(l, d), self._entities(d), self.mesh._topology.counts[d], l, entities)
 
     @memo
     @stage("operators")
@@ -168,7 +171,7 @@ class Alike:
     @stage("operators")
     def potential(self, l: int, d: int) -> Sparse:
         check_fits(self, l, d, forms.size(d, l, self.potential_degree(l)) // 3)  # it has no temporaries
-        return self._local(self.models.potential(l, d), l, d)
+        return self.potential_on(l, d, slice(None))
 
 
 def _kinds(mesh: Mesh, congruent: bool) -> Array:

@@ -91,6 +91,8 @@ class DiscreteForms:
         """The potentials on some entities of dimension d, and their `_proxies`."""
         if d < self._l:
             raise ValueError("L2 has no trace on the boundary")
+        if isinstance(self._operators, Alike) and 0 < 4 * len(entities) < self.mesh._topology.counts[d]:
+            return self._operators.potential_on(self._l, d, entities), self._proxies(d, entities)
         return blocks.taken(self._potential(d), entities), self._proxies(d, entities)
 
     @memo

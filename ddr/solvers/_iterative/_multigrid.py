@@ -6,12 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from ddr._support.arrays import Array, Sparse
+from ddr._support.memory import release_heap
 from ddr._support.ranks import Sharing
 from ddr.mesh._whole import Whole
 from ddr.operators._bilinear import Bilinear, Restriction
 from ddr.operators._construction import selection
 from ddr.operators._lifting import prolongation
-from ddr.solvers._iterative._petsc import Krylov, Numbering
+from ddr.solvers._iterative._petsc import Krylov, Numbering, library
 from ddr.spaces._complex import Complex
 
 _SHIFT = 1e-6  # of the lowest eigenvalue of curl curl: it makes the matrix definite, and refinement removes its effect
@@ -35,7 +36,8 @@ def hypre(l: int, dim: int) -> dict[str, Any]:
         ams = {"cycle_type": 14, "amg_alpha_options": "10,1,18,6,4"}
         return {"pc_type": "hypre", "pc_hypre_type": "ams"} | {f"pc_hypre_ams_{k}": v for k, v in ams.items()}
     amg = {"strong_threshold": 0.5 if dim == 3 else 0.25, "coarsen_type": "HMIS", "interp_type": "ext+i", "P_max": 4}
-    amg["no_CF"] = "true"
+    # One sweep down and its transpose up: half the work of symmetric sweeps, for a fifth more steps.
+    amg |= {"no_CF": "true", "relax_type_down": "l1-Gauss-Seidel", "relax_type_up": "backward-l1-Gauss-Seidel"}
     return {"pc_type": "hypre", "pc_hypre_type": "boomeramg"} | {f"pc_hypre_boomeramg_{k}": v for k, v in amg.items()}
 
 
@@ -65,8 +67,12 @@ def multigrid(
         sharing = Sharing.concatenate([sharing, X.H1._sharing().take(higher)])
         lowest, active = np.pad(lowest, (0, len(higher))), np.pad(active, (0, len(higher)), constant_values=True)
     keep, size = sparse.diags_array(1.0 * active), part.ranks.sum(mesh.measure) / part.num_cells
+    if l == 1:  # the peak of memory is near
+        mesh._forget_derived()
+        release_heap()
     local = form.assemble()
     del form
+    release_heap()
     if mass := mass.pulled((basis @ keep).tocsr()) if mass else None:
         local.resize(mass.shape)
         local += mass.assemble()
@@ -86,8 +92,9 @@ def multigrid(
     solver = Krylov(numbering, matrix, ("grad", "curl")[l], CG | options, active)
     lifted = sparse.eye_array(len(active), format="csr")[:, lowest]
     with solver.setting_up("preconditioner") as pc:
-        if pc.getType() == "hypre":  # or hypre would keep a copy
-            solver.ksp.setOperators(matrix.convert("hypre", matrix))
+        if pc.getType() == "hypre":  # or hypre would keep a copy. Converting in place leaves 400 bytes a row behind
+            solver.ksp.setOperators(solver.hold(matrix.convert("hypre", library().Mat())))
+            matrix.destroy()
         if pc.getType() == "mg" and X.degree:
             # A fixed unknown of the lowest order stands for itself alone.
             fixed, own = ~active[lowest], prolongation(operators, l)[dofs]

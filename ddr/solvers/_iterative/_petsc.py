@@ -43,6 +43,8 @@ class Numbering:
         rows.sum_duplicates()
         arrays = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType, copy=False), rows.data
         sizes = (self.count, self.total), (columns.count, columns.total)
+        if self.sharing.ranks.size == 1:  # with no copy
+            return PETSc.Mat().createAIJWithArrays(sizes, arrays, comm=self.comm)
         return PETSc.Mat().createAIJ(sizes, csr=arrays, comm=self.comm)
 
     @stage("assembly")
@@ -144,6 +146,7 @@ class Krylov:
     def close(self) -> None:
         for item in (self.ksp, *self._held):
             item.destroy()
+        release_heap()
 
 
 def mumps(sharing: Sharing, local: Sparse, name: str, *, spd: bool) -> Krylov:
