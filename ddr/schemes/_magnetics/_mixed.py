@@ -69,7 +69,7 @@ class Mixed:
         x, residual = self.unknowns.refine(self.apply, loads, self.inverse, start)
         return x + start, residual
 
-    def current_load(self, current: list[Piece], lift: Array) -> Array:
+    def current_load(self, current: list[Piece], lift: Array, solver: str | None) -> Array:
         """Σ_T ∫_T J · P_T v. A current that fills a part of the domain is made free of divergence there first."""
         hodge, V = self.hodge, self.hodge.X.spaces[2]
         load, self._lost = V.load(current), 0.0
@@ -79,7 +79,7 @@ class Mixed:
         carrying, square = carrying_cells(hodge, current)
         if not hodge.ranks.any(not carrying.all()):
             return load
-        J = confined(hodge, carrying, load, self.C @ self.unknowns.split(lift)[0])
+        J = confined(hodge, solver, carrying, load, self.C @ self.unknowns.split(lift)[0])
         self._lost = np.sqrt(max(hodge.ranks.sum(square) - V.norm(J) ** 2, 0))
         return self.M @ J
 

@@ -34,3 +34,17 @@ np.testing.assert_allclose(answers(ddr.distribute(whole), "petsc"), answers(whol
 def test_coils_magnets_and_iron_on_two_processes():
     done = launch(2, "-c", PROGRAM)
     assert done.returncode == 0, done.stderr
+
+
+THIN = """
+import sys, ddr
+X, coil = ddr.FEEC(ddr.read_mesh(sys.argv[1]), 0), ddr.schemes.Coil(1e-5, axis=(0, 0, 1))
+data = {"current": {"coil": lambda p: (-p[1], p[0], 0)}, "coils": {"coil": coil}}
+iterated, direct = (ddr.schemes.magnetostatics(X, **data, solver=solver).energy for solver in ("petsc", None))
+assert abs(iterated / direct - 1) < 1e-8
+"""
+
+
+def test_a_coil_that_is_one_tetrahedron_thick_with_the_iterative_solver(shared):
+    done = launch(1, "-c", THIN, shared / "meshes/engineering/coil_core.msh")
+    assert done.returncode == 0, done.stderr
