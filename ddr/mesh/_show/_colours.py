@@ -82,9 +82,10 @@ class RegionColours(Colours):
 
     line_width, _most, _ink = 0.6, 1.0, 0.08
 
-    def __init__(self, names: list[str]) -> None:
-        palette = ListedColormap(["#dfe7ef", *colormaps["Set3"](np.arange(len(names)) % 12)])
-        super().__init__(palette, None, -0.5, len(names) + 0.5)
+    def __init__(self, names: list[str], first: int) -> None:
+        """`first` is 0 if some cells are in no region, or else 1."""
+        palette = ListedColormap(["#dfe7ef", *colormaps["Set3"](np.arange(len(names)) % 12)][first:])
+        super().__init__(palette, None, first - 0.5, len(names) + 0.5)
         self._names = names
 
     def bar(self, ax: Any, painted: Any, label: str | None) -> None:

@@ -45,7 +45,7 @@ def plot(
     """Draw a `Subject`, by default the regions, with the options of `Field.plot`; and return the axes."""
     cut, numbers = cut_of(mesh, slice), region_numbers(mesh)
     subject = Subject(mesh, evaluate or (lambda cells, _: numbers[cells]), group)
-    colours = Colours(cmap, norm, vmin, vmax) if evaluate else RegionColours(list(mesh.regions))
+    colours = Colours(cmap, norm, vmin, vmax) if evaluate else RegionColours(list(mesh.regions), int(numbers.all()))
     lines, in_space = wanted_lines(subject, streamlines), len(shown_axes(mesh, cut)) == 3
     follow = not isinstance(lines, float) or lines > 0
     if ax is not None and in_space != (ax.name == "3d"):

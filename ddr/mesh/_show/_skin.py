@@ -111,8 +111,9 @@ class _Painting(PolyCollection):
         facing = np.linalg.det(flat[:count, 1:] - flat[:count, :1])
         paint, ink = np.zeros((2, len(flat), 4))
         paint[:count] = colours.scale.to_rgba(self._values)
-        if self._surface:  # lit from the eye, so that what faces it has the colours of the bar
-            paint[:count, :3] *= 1 - 0.35 * (1 - abs(self._normals @ towards_the_eye(ax)[:, None])) ** 1.5
+        if self._surface:  # what faces the eye has the colours of the bar, and what turns away goes grey
+            turned = (1 - abs(self._normals @ towards_the_eye(ax)[:, None])).clip(0) ** 1.5
+            paint[:count, :3] += 0.55 * turned * (0.42 - paint[:count, :3])
         elif isinstance(colours, RegionColours):
             paint[:count, :3] *= 0.85 + 0.15 * self._normals @ [[0.2], [-0.5], [0.8]]
         # The scale of the page, in points for a unit of length, from the areas that face the eye.
