@@ -234,3 +234,13 @@ def test_other_complexes_are_refused(build, message):
 def test_bad_input_is_named(solve, message):
     with pytest.raises(ValueError, match=message):
         solve(ddr.DDR(ddr.mesh.box(2, 2), 2))
+
+
+def test_a_vertex_within_the_side_of_a_cell_takes_forces_and_columns():
+    """It has no corner force."""
+    points = [(0.5, 0), (0.5, 1), (0, 0.5), (1, 0.5), *CORNERS]
+    X = ddr.DDR(ddr.Mesh(points, [[4, 0, 5, 3, 7, 1, 6, 2]]), 6)
+    plate = kirchhoff(X, columns=points[:3], point_loads={(1, 0.5): 1}, **UNIT)
+    assert list(plate.reactions.columns.values()) == pytest.approx([1, 1, -1])
+    free = kirchhoff(X, supports="free", modes=4, density=1, **UNIT)
+    assert 2 * np.pi * free.frequencies == pytest.approx([0, 0, 0, 13.468], rel=1e-3)

@@ -40,7 +40,7 @@ class Applied(NamedTuple):
 
 
 class System:
-    """`kinds` has the support of each facet, and `columns` the vertices that are held beside theirs."""
+    """`kinds` has the support of each facet. The `held` ridges are theirs, and the vertices `columns`."""
 
     def __init__(
         self,
@@ -66,6 +66,7 @@ class System:
         held[around.values[supported]] = True
         if columns is not None:
             held[columns] = True
+        self.held = held
         self.conditions = Conditions(jumps, kinds, held, *rows, shared)
 
     def work(self, load: Sequence[Piece], deflection: Sequence[Piece], slope: Sequence[Piece]) -> Array:
