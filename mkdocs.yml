@@ -30,6 +30,7 @@ nav:
   - Solve a solid or a plate:
       - elasticity.md
       - plates.md
+      - kirchhoff.md
   - Write a scheme:
       - complex.md
       - own-scheme.md

@@ -18,7 +18,9 @@ def errors(mesh, k):
 
 if __name__ == "__main__":
     coarse = quick(__doc__)
-    for dim, sides, degrees in [(2, (3, 6), [2])] if coarse else [(2, (4, 8, 16, 32), [2, 3, 4]), (3, (2, 3, 4, 5), [2, 3])]:
+    for dim, sides, degrees in (
+        [(2, (3, 6), [2])] if coarse else [(2, (4, 8, 16, 32), [2, 3, 4]), (3, (2, 3, 4, 5), [2, 3])]
+    ):
         study = ddr.convergence(errors, {f"voronoi:{n}": ddr.mesh.voronoi(n, dim) for n in sides}, degrees)
         study.plot().savefig(path := output(f"biharmonic_{dim}d.png"), dpi=130)
         print(f"In {dim}D. The Hessian should have the rate k + 1.", study, f"Wrote {path}\n", sep="\n", flush=True)

@@ -1,7 +1,7 @@
 """Kirchhoff plates: the order of the scheme, four classical squares, the limit of Reissner-Mindlin, and discs.
 
-The squares have q = D = 1 and ν = 0.3. Their deflections, to three digits, are in Timoshenko and Woinowsky-Krieger's
-tables; the digits here are converged values.
+The squares have q = D = 1 and ν = 0.3. The reference deflections are from a separate implementation, at k = 3 on 441
+hexagons.
 """
 
 import numpy as np
@@ -27,13 +27,16 @@ def material(t=1.0):
 
 def errors(mesh, k):
     u = sin(pi * x) * sin(pi * y)
-    plate, curvature = kirchhoff(ddr.DDR(mesh, k), 4 * pi**4 * u, supports="simply-supported", **material()), hessian(u, (x, y))
+    plate, curvature = (
+        kirchhoff(ddr.DDR(mesh, k), 4 * pi**4 * u, supports="simply-supported", **material()),
+        hessian(u, (x, y)),
+    )
     moments = -0.7 * curvature - 0.3 * curvature.trace() * eye(2)
     return {"moments": plate.moments.error(moments), "deflection": plate.deflection.error(u)}
 
 
 def squares(X):
-    lines = [["edges", "measured", "converged", "reactions - load"]]
+    lines = [["edges", "measured", "reference", "reactions - load"]]
     for name, (options, value) in SQUARES.items():
         plate = kirchhoff(X, 1, **options, **material())
         lines.append([name, f"{plate.deflection([0.5, 0.5]):.8f}", value, f"{plate.reactions.total - 1:.0e}"])

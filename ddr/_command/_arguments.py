@@ -28,7 +28,7 @@ def _problem_options(parser: argparse.ArgumentParser, many: str | None) -> None:
         "--refine", type=int, default=0, metavar="N", help="refine the mesh N times (under mpiexec, part by part)"
     )
     parser.add_argument(
-        "-k", "--degree", type=int, nargs=many, metavar="K", help="the degree (default 1, or 0 if it must)"
+        "-k", "--degree", type=int, nargs=many, metavar="K", help="the degree (default 1, or what it must be)"
     )
     parser.add_argument("--serendipity", action="store_true", help="use the reduced complex")
     parser.add_argument("--scheme", default="ddr", metavar="NAME", help=", ".join(schemes))

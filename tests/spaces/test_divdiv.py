@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import ddr
 from ddr._command.cases._case import curl, div, grad, x, y, z
+from ddr.operators import _calculus as calculus
 from ddr.spaces import DivDivSpace, SymCurlSpace
 
 DEGREES = st.integers(2, 4)
@@ -54,6 +55,12 @@ def check_identities(mesh, k):
     # The potential has the cell's moments, which are the last unknowns.
     anything, own = np.random.default_rng(0).normal(size=S.dim), mesh.num_cells * S._operators.width(mesh.dim)
     assert_close(S.interpolate(S.field(anything))[-own:], anything[-own:], 1e-7)
+    # So has the trace those of its facet, and the ridges do not change them.
+    operators, facets = S._operators, np.arange(len(mesh.facets))
+    gram = calculus.gram(operators.facets, facets, k - 2, k)
+    trace, low = (S._potential(mesh.dim - 1) @ anything).reshape(len(facets), -1, 1), gram.shape[1]
+    projected = np.linalg.solve(gram[:, :, :low], gram @ trace)[:, :, 0]
+    assert_close(projected, anything[operators.dofs(0, mesh.dim - 1, facets)[:, :low]])
 
 
 @settings(max_examples=8)
