@@ -198,6 +198,13 @@ def test_cells_stretched_a_thousandfold_are_solved_accurately():
     assert plate.deflection(turn @ [1, 0.5]) == pytest.approx(1 / 3, rel=1e-7)
 
 
+@pytest.mark.parametrize(("family", "k"), [("box", 2), ("simplex", 1)])
+def test_a_cantilever_ten_thousand_times_as_long_as_wide(family, k):
+    mesh = getattr(ddr.mesh, family)((12, 4), bounds=[(0, 10), (0, 1e-3)], grading=[1, 30])
+    plate = reissner_mindlin(ddr.DDR(mesh, k), 1, supports={"left": "clamped"}, **unit_rigidity(1e-4, 0))
+    assert plate.deflection([10, 0]) == pytest.approx(10**4 / 8, rel=1e-6)
+
+
 def test_results_are_drawn_and_written(tmp_path):
     from matplotlib import pyplot
 

@@ -134,8 +134,16 @@ class Bending:
 
     def jump_matrix(self, matrix: Sparse) -> Sparse:
         """matrix.T @ β0 j @ matrix. It couples the unknowns of neighbouring cells."""
-        rows = sparse.kron(self._jumps * np.sqrt(self._weights), sparse.eye_array(2), "csr") @ (self._higher @ matrix)
+        rows = self._jump_rows() @ (self._higher @ matrix)
         return rows.T @ rows
+
+    def _jump_rows(self) -> Sparse:
+        return sparse.kron(self._jumps * np.sqrt(self._weights), sparse.eye_array(2), "csr")
+
+    def root(self) -> Sparse:
+        """A with Aᵀ A the form."""
+        rows = [blocks.local_operator(part.rows, part.dofs, self._size).tocsr() for part in self.parts]
+        return sparse.vstack([*rows, self._jump_rows() @ self._higher] if self.has_jumps else rows, format="csr")
 
     def stress(self, theta: Array) -> Array:
         """β0 G_s θ + β1 tr G_s θ I, as coefficients with shape (cells, monomials, 4)."""

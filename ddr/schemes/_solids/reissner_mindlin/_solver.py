@@ -8,14 +8,18 @@ import numpy as np
 
 from ddr._support.arrays import Array
 from ddr._support.errors import SolverError
+from ddr.mesh import Mesh
 from ddr.schemes._solids.reissner_mindlin._fronts import CellBlocks, Fronts
 from ddr.schemes._solids.reissner_mindlin._inverse import Assembled, Inverse
+from ddr.schemes._solids.reissner_mindlin._least_squares import LeastSquares
 from ddr.schemes._solids.reissner_mindlin._minimise import minimise
 from ddr.schemes._solids.reissner_mindlin._system import PlateSystem
 from ddr.solvers._direct._dissection import elimination_order
 from ddr.solvers._refinement import ACCEPTED, check_drift
 
 _SHIFT = 4 * float(np.finfo(float).eps)
+_SMALL = 1_500_000  # entries of the square root; its factors have some fifty times as many
+_HOPELESS = 3e13  # a condition number of the square root at which its factors can no longer tell their own error
 
 
 class Solver:
@@ -23,7 +27,7 @@ class Solver:
 
     def __init__(self, system: PlateSystem, solver: str | None, many: bool) -> None:
         self._system, self._untried = system, _attempts(system, solver, many)
-        self._factor: Inverse | None = None
+        self._factor: Inverse | LeastSquares | None = None
 
     def inverse(self, load: Array) -> Array:
         """By the factor of the last solve alone."""
@@ -41,8 +45,10 @@ class Solver:
                 check_drift(residual)
                 return x, residual
             self.__exit__()
+        mesh = self._system.X.mesh
         raise SolverError(
-            f"the plate's solve did not converge: it stopped at a relative error of {residual:.1e} in energy"
+            f"the plate's solve did not converge: it stopped at a relative error of {residual:.1e} in energy. "
+            f"Round-off grows with the span over the width of the thinnest cell, which is {_slenderness(mesh):.0e} here"
         )
 
     def _factorise(self) -> bool:
@@ -63,12 +69,15 @@ class Solver:
         self._factor = None
 
 
-def _attempts(system: PlateSystem, solver: str | None, many: bool) -> Iterator[tuple[Callable[[], Inverse], bool]]:
+def _attempts(
+    system: PlateSystem, solver: str | None, many: bool
+) -> Iterator[tuple[Callable[[], Inverse | LeastSquares], bool]]:
     """The ways to precondition, from the cheapest, and whether each is too rough to tell where round-off starts.
 
     The jumps of k = 0 couple neighbouring cells, which makes the factor five times larger, so they go in only if
-    iterating on them is too slow. On long, stretched cells round-off can leave the matrix indefinite; the last
-    try raises its diagonal by as much, which costs a step for each of the few modes that feel it.
+    iterating on them is too slow. On long, stretched cells round-off can leave the matrix indefinite; the next
+    try raises its diagonal by as much, which costs a step for each mode that feels it. If those are too many, the last
+    try does without the matrix.
     """
     stiffness, restraints, dofs = system.stiffness, system.restraints, system.stiffness.shared_dofs()
 
@@ -93,12 +102,26 @@ def _attempts(system: PlateSystem, solver: str | None, many: bool) -> Iterator[t
             yield by(partial(fronts, dtype=np.float32), False), True
     yield by(exact, False), False
     yield by(exact, False, _SHIFT), False
+    if sum(part.rows.size for part in stiffness.bending.parts) <= _SMALL and _root_condition(system) < _HOPELESS:
+        yield lambda: LeastSquares(stiffness.root(), restraints), False
+
+
+def _widths(mesh: Mesh) -> Array:
+    return 4 * mesh.cell_measures / (abs(mesh.facets.of_cells) @ mesh.facets.measures)
+
+
+def _slenderness(mesh: Mesh) -> float:
+    return float(np.ptp(mesh.points, axis=0).max() / _widths(mesh).min())
+
+
+def _root_condition(system: PlateSystem) -> float:
+    """About the root of the matrix's condition number."""
+    return ((system.X.degree + 1) * _slenderness(system.X.mesh)) ** 2
 
 
 def _bears_single_precision(system: PlateSystem) -> bool:
-    """Rounding a factor changes the energy by ε times the root of its condition number: about (span / width)²."""
+    """Rounding a factor changes the energy by ε times the root of the condition number."""
     mesh, beta0, shear = system.X.mesh, system.material.beta0, system.material.shear
-    widths = 4 * mesh.cell_measures / (abs(mesh.facets.of_cells) @ mesh.facets.measures)
-    root = ((system.X.degree + 1) * np.ptp(mesh.points, axis=0).max() / widths.min()) ** 2
+    widths, root = _widths(mesh), _root_condition(system)
     entries = np.log10([beta0 / widths**2, beta0 / widths**4, shear, shear / widths**2])
     return root * np.sqrt(beta0.max() / beta0.min()) < 1e6 and abs(entries).max() < 20  # far from overflow too

@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ddr._support.arrays import Array, Ragged, Sparse
+from ddr.operators._blocks import local_operator
 from ddr.operators._rotation import Cells
 from ddr.schemes._solids._plates._material import Material
 from ddr.schemes._solids._plates._supports import CLAMPED, Supports
@@ -65,6 +67,15 @@ class Stiffness:
 
     def __matmul__(self, x: Array) -> Array:
         return (self.bending @ (self._to_rotation @ x)) @ self._to_rotation + self.shear(x)
+
+    def root(self) -> Sparse:
+        """A with Aᵀ A the whole form."""
+        bending = self.bending.root() @ self._to_rotation
+        shears = [
+            local_operator(np.linalg.cholesky(shear).mT, dofs[:, at], len(self.inner))
+            for dofs, at, shear in self._parts
+        ]
+        return sparse.vstack([bending, *(rows.tocsr() for rows in shears)], format="csr")
 
     def blocks(self, cells: Array, *, mimic_jumps: bool, shift: float) -> list[tuple[Array, Array, Array]]:
         """Batches (cells, unknowns, blocks) of the form without j, with each cell's own unknowns first.
