@@ -118,6 +118,8 @@ def spans(costs: Array, budget: float) -> list[Array]:
     """Consecutive indices in runs whose costs add up to about `budget`."""
     total = offsets_of(costs)
     count = int(np.ceil(total[-1] / budget))
-    count += -count % cores() if count > 1 else 0
+    if count < 2:
+        return [np.arange(len(costs))] if len(costs) else []
+    count += -count % cores()
     cuts = np.searchsorted(total, np.linspace(0, total[-1], count + 1)[1:-1])
     return [run for run in np.split(np.arange(len(costs)), np.unique(cuts)) if len(run)]
