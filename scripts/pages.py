@@ -5,6 +5,7 @@ A comment on the line before a block changes that: `<!-- not run: REASON -->`, o
 """
 
 import re
+import shlex
 import textwrap
 from pathlib import Path
 
@@ -31,12 +32,20 @@ def drawn(page):
     return {name for name in shown(page) if f'"{name}"' in page}
 
 
+def command(line, petsc):
+    """One that needs no shell is a call. Others get the environment by hand, without what a started MPI adds to it."""
+    if not petsc and re.fullmatch(r"ddr (solve|converge|mesh) (?!.*--help)[^|&;<>$*]*", line):
+        words = shlex.split(line.replace("\\\n", ""), comments=True)[1:]
+        return f"from ddr._command._program import main as _ddr; assert _ddr({words}) == 0"
+    words = ["bash", "-eo", "pipefail", "-c", line]
+    return f"import os, subprocess; subprocess.run({words}, check=True, env=os.environ)"
+
+
 def commands(code, petsc):
-    """A shell block as Python. The environment is passed on by hand, without what a started MPI adds to it."""
+    """A shell block as Python."""
     start = r"(mpiexec .*)?\bddr " if petsc else "ddr "
-    call = "import os, subprocess; subprocess.run(['bash', '-eo', 'pipefail', '-c', {!r}], check=True, env=os.environ)"
     lines = re.findall(r"(?:.*\\\n)*.*\n", code)
-    return "".join((call.format(line) if re.match(start, line) else "") + "\n" * line.count("\n") for line in lines)
+    return "".join((command(line, petsc) if re.match(start, line) else "") + "\n" * line.count("\n") for line in lines)
 
 
 def script(page, petsc):

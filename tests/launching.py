@@ -11,12 +11,14 @@ from pathlib import Path
 import pytest
 
 NEEDS_MPI = pytest.mark.skipif(not find_spec("petsc4py") or not shutil.which("mpiexec"), reason="needs the extra 'mpi'")
-ENVIRONMENT = {
+MPI_ANYWHERE = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     "OMPI_MCA_mpi_yield_when_idle": "1",
+}
+ENVIRONMENT = MPI_ANYWHERE | {
     "OMP_NUM_THREADS": "1",
     "PYTHONPATH": os.pathsep.join(map(str, Path(__file__).parents[:2])),
 }

@@ -3,24 +3,22 @@
 import os
 import subprocess
 import sys
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
+from launching import MPI_ANYWHERE
 from pages import NEEDS_PETSC, ROOT, drawn, read_pages, script, shown
 from pictures import sources
+from programs import run_script
 
 import ddr
 
 DIRECT, MODULES = ddr.solvers.available(), {"cholmod": "sksparse", "pardiso": "pypardiso"}
-MPI_ANYWHERE = {
-    "OMPI_ALLOW_RUN_AS_ROOT": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    "OMPI_MCA_rmaps_base_oversubscribe": "1",
-}
 
 
-def run(program, folder, default=None):
+def run(program, folder, default=None, fresh=False):
     """With a `default`, the solvers that would be preferred to it cannot be imported."""
     for solver in DIRECT[: DIRECT.index(default or DIRECT[0])]:
         (folder / f"{MODULES[solver]}.py").write_text("raise ImportError")
@@ -28,17 +26,12 @@ def run(program, folder, default=None):
     (folder / "page.py").write_text(program, encoding="utf-8")
     (folder / "empty").mkdir()
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    return subprocess.run(
-        [sys.executable, folder / "page.py"],
-        cwd=folder / "empty",
-        env={**os.environ, **MPI_ANYWHERE, "PATH": path, "PYTHONPATH": modules},
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        text=True,
-        timeout=600,
-    )
+    environment = MPI_ANYWHERE | {"PATH": path, "PYTHONPATH": modules}
+    fresh = fresh or default not in (None, DIRECT[0])
+    return run_script(folder / "page.py", cwd=folder / "empty", environment=environment, fresh=fresh)
 
 
+@cache
 def gmsh_failure():
     """Its wheel links to the system's OpenGL and X libraries, even where it opens no window."""
     result = subprocess.run([sys.executable, "-c", "import gmsh"], capture_output=True, text=True)
@@ -61,7 +54,7 @@ def test_page_runs(page, petsc, default, tmp_path):
         pytest.skip("PETSc is not installed")
     if "import gmsh" in page and (failure := gmsh_failure()):
         pytest.skip(f"Gmsh does not load, which `make gmsh` mends on Debian: {failure}")
-    result = run(script(page, petsc), tmp_path, default)
+    result = run(script(page, petsc), tmp_path, default, fresh=petsc)
     assert result.returncode == 0, result.stderr
     assert drawn(page) <= {path.name for path in (tmp_path / "empty").iterdir()}
 
@@ -111,5 +104,6 @@ def test_blocks_run_in_order_and_fail_at_the_line_of_the_page(petsc, x, tmp_path
     assert "line 23" in result.stderr and f"KeyError: {x}" in result.stderr
 
 
-def test_a_wrong_command_fails_its_page(tmp_path):
-    assert run(script("```sh\nddr nonsense | cat\n```\n", petsc=False), tmp_path).returncode != 0
+@pytest.mark.parametrize("command", ["ddr nonsense | cat", "ddr solve nonsense"])
+def test_a_wrong_command_fails_its_page(command, tmp_path):
+    assert run(script(f"```sh\n{command}\n```\n", petsc=False), tmp_path).returncode != 0

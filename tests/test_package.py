@@ -14,6 +14,7 @@ from pathlib import Path
 import pytest
 
 import ddr
+from ddr._command._run import run
 
 ROOT = Path(__file__).resolve().parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
@@ -92,12 +93,12 @@ def test_files_are_written_and_read_without_vtk(tmp_path):
 
 
 def test_stokes_has_the_same_solution_without_pardiso():
-    solve = "from ddr._command._program import main; main(['solve', 'stokes', '--mesh', 'voronoi:3', '--json'])"
+    solve = "from ddr._command._program import main; main(['solve', 'stokes', '--mesh', 'voronoi:2', '--json'])"
     absent = (
         "import sys; sys.modules.update(pypardiso=None, sksparse=None)\n"
         "import ddr; assert ddr.solvers.available() == ['superlu']\n"
     )
-    usual, plain = (json.loads(python(start + solve))["errors"] for start in ("", absent))
+    usual, plain = run("stokes", "voronoi:2").errors, json.loads(python(absent + solve))["errors"]
     assert usual and plain == pytest.approx(usual, rel=1e-8)
 
 

@@ -52,8 +52,10 @@ def test_product_is_exact_on_polynomials_for_every_pair(dim, kind, data):
     k, random = data.draw(st.integers(0, 4 - dim)), np.random.default_rng(data.draw(st.integers(0, 99)))
     mesh.regions["first"], mesh.boundaries["some"] = np.arange(1), mesh.facets.on()[::2]
     X = COMPLEXES[kind](mesh, k)
-    for V, W in product(spaces(X), repeat=2):
-        v, w, table = random_field(V, k, random), random_field(W, k, random), random.normal(size=V.shape + W.shape)
+    fields = [(V, random_field(V, k, random)) for V in 2 * spaces(X)]
+    fields = [(V, field, V.interpolate(field)) for V, field in fields]
+    for (V, v, left), (W, w, right) in product(fields[:4], fields[4:]):
+        table = random.normal(size=V.shape + W.shape)
 
         def weight(p, table=table):
             return np.multiply.outer(table, 1 + 1j * p[0])
@@ -69,10 +71,10 @@ def test_product_is_exact_on_polynomials_for_every_pair(dim, kind, data):
 
         inside = on_mesh(X, lambda p, v=v, w=w, f=integrand: f(p, v(p), w(p)))
         for where in (None, "first"):
-            found = V.interpolate(v) @ V.product(W, weight, where) @ W.interpolate(w)
+            found = left @ V.product(W, weight, where) @ right
             assert found == pytest.approx(inside.integral(where), rel=1e-7, abs=1e-9)
         if X.L2 not in (V, W):
-            found = V.interpolate(v) @ V.product(W, weight, "some") @ W.interpolate(w)
+            found = left @ V.product(W, weight, "some") @ right
             wanted = facet_sum(
                 mesh,
                 mesh.boundaries["some"],
