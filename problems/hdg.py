@@ -28,7 +28,7 @@ def bend(p):
 lines = [["cells", "map", "u_l2", "divergence", "normal jump"]]
 for name, generator in (("triangles", simplex), ("quadrilaterals", box)):
     for piola in (True, False):
-        flow = ddr.schemes.hdg(CurvedMesh(generator(8, 2), bend, 3), force, piola=piola)
+        flow = ddr.schemes.hdg(CurvedMesh(generator(4 if coarse else 8, 2), bend, 3), force, piola=piola)
         balance = flow.conservation()
         measured = flow.velocity.error(u), balance["divergence"], balance["normal_jump"]
         lines.append([name, "Piola" if piola else "pull-back", *(f"{value:.2e}" for value in measured)])
@@ -42,7 +42,7 @@ def by_geometry(mesh, k):
     return {f"geometry {degree}": flow.velocity.error(u) for degree, flow in flows.items()}
 
 
-study = ddr.convergence(by_geometry, {f"box:{n}": box(n, 2) for n in ((4, 8) if coarse else (4, 8, 16, 32))}, 3)
+study = ddr.convergence(by_geometry, {f"box:{n}": box(n, 2) for n in ((3, 4) if coarse else (4, 8, 16, 32))}, 3)
 print("Quadrilaterals. Published: the full order, 4, needs geometry of a high enough degree.", study, "", sep="\n")
 figure, (left, right) = pyplot.subplots(1, 2, figsize=(11, 4.5), layout="constrained")
 ddr.schemes.hdg(CurvedMesh(box(8, 2), bend, 4), force, degree=3).velocity.plot(ax=left, label="speed")
@@ -61,7 +61,7 @@ def kovasznay_error(mesh, k):
     return {"u_l2": flow.velocity.error(kovasznay)}
 
 
-meshes = {f"simplex:{n}": simplex(n, bounds=[(-0.5, 1), (-0.5, 1.5)]) for n in ((4, 8) if coarse else (8, 16, 32))}
+meshes = {f"simplex:{n}": simplex(n, bounds=[(-0.5, 1), (-0.5, 1.5)]) for n in ((3, 4) if coarse else (8, 16, 32))}
 print("Kovasznay at Re = 40. Published (Rhebergen and Wells 2018): order k + 1, and momentum balanced in each cell.")
 print(ddr.convergence(kovasznay_error, meshes, (1, 2, 3)))
 divergence, momentum = (max(balance[name] for balance in balances) for name in ("divergence", "momentum"))

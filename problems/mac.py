@@ -49,8 +49,8 @@ for name, height, published in (("inside", 2.5, "4 -1 -1 -1 -1"), ("at a wall", 
     print(f"  {name:10} {measured:16} published {published}")
 
 print("\nGraded grids. Kanschat proves order 1 at k = 0; RT_k has order k + 1.")
-plane = dict.fromkeys(range(3), (8, 16) if coarse else (8, 16, 32, 64))
-space = {0: (4, 8)} if coarse else {0: (4, 8, 12), 1: (4, 8, 12), 2: (4, 8)}
+plane = dict.fromkeys(range(3), (4, 8) if coarse else (8, 16, 32, 64))
+space = {0: (3, 4)} if coarse else {0: (4, 8, 12), 1: (4, 8, 12), 2: (4, 8)}
 for name, exact, dim, sides in (
     ("Bercovier-Engelman", BERCOVIER_ENGELMAN, 2, plane),
     ("Taylor-Green", TAYLOR_GREEN, 3, space),

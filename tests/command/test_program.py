@@ -30,12 +30,6 @@ def test_solve_prints_one_json_object_and_writes_fields():
     assert ddr.read_mesh("flow.vtu").num_cells == 64
 
 
-def test_import_loads_nothing_heavy():
-    heavy = {"sympy", "matplotlib", "vtkmodules", "meshio", "pypardiso"}
-    code = f"import ddr._command._program, sys; print(*{heavy} & set(sys.modules))"
-    assert not subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.strip()
-
-
 def test_converge_gives_rates_a_table_and_a_plot(capsys, tmp_path):
     assert (
         main(

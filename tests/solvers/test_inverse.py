@@ -37,11 +37,11 @@ def test_inverse_gives_the_solution_that_is_orthogonal_to_the_kernel(kind, cut, 
         wanted = random.normal(size=V.dim)
         with X.inverse(l, stiffness, mass, essential) as inverse:
             u = inverse.solve(A @ wanted, wanted)
-            assert inverse.solve(2j * (A @ wanted), 2j * wanted) == pytest.approx(2j * u, abs=1e-8)
+            assert abs(inverse.solve(2j * (A @ wanted), 2j * wanted) - 2j * u).max() <= 1e-8
         _, sizes, rows = np.linalg.svd(A[free][:, free].toarray())
         kernel, gap = rows[sizes < 1e-11 * sizes.max(initial=0)].conj(), u - wanted
         assert abs(np.delete(gap, free)).max(initial=0) < 1e-12
-        assert gap[free] == pytest.approx(kernel.T @ (kernel.conj() @ gap[free]), abs=1e-7)
+        assert abs(gap[free] - kernel.T @ (kernel.conj() @ gap[free])).max(initial=0) <= 1e-7
         assert abs(kernel @ (V.mass() @ u)[free]).max(initial=0) < 1e-7
 
 

@@ -106,7 +106,7 @@ def test_an_update_may_need_other_pivots(solver):
 def test_threads_share_a_factor_and_nothing_copies_it(solver):
     A, xs = stencil(2, 60), np.random.default_rng(0).normal(size=(60, 3600))
     with Factor(A, spd=True, solver=solver) as factor, ThreadPoolExecutor(4) as pool:
-        assert np.array(list(pool.map(factor.solve, xs @ A))) == pytest.approx(xs, abs=1e-9)
+        assert abs(np.array(list(pool.map(factor.solve, xs @ A))) - xs).max() <= 1e-9
         for duplicate in (copy.copy, copy.deepcopy, pickle.dumps):
             with pytest.raises(TypeError, match="cannot be copied"):
                 duplicate(factor)

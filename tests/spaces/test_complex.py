@@ -1,11 +1,11 @@
 """What must hold of every complex, on random meshes."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import strategies
 from fields import COMPLEXES, derivatives, polynomial, smooth, spaces
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import ddr
 from ddr.spaces._data import on_cells
@@ -16,17 +16,21 @@ everywhere = pytest.mark.parametrize(
 )
 
 
+@cache
+def complexes(kind, dim, k):
+    """Over the degrees, a complex meets every family of meshes. The tests share them, and so their operators."""
+    families, count = [strategies.simplices] if kind == "feec" else strategies.KINDS, 2 + (kind == "serendipity")
+    draws = range(dim + count * k, dim + count * (k + 1))
+    return [COMPLEXES[kind](strategies.sample(families[draw % len(families)], dim, draw), k) for draw in draws]
+
+
 def on_random_meshes(test):
-    """Run test(X) for each complex, dimension and degree, on a few drawn meshes."""
+    """Run test(X) for each complex, dimension and degree, on a few seeded meshes."""
 
     @everywhere
-    @settings(max_examples=4)
-    @given(st.data())
-    def run(kind, dim, k, data):
-        kinds = [strategies.simplices] if kind == "feec" else strategies.KINDS
-        # Hypothesis starts from the first choice, so each case starts from another kind of mesh.
-        turn = (3 * k + dim + len(test.__name__)) % len(kinds)
-        test(COMPLEXES[kind](data.draw(strategies.meshes(dim, kinds[turn:] + kinds[:turn])), k))
+    def run(kind, dim, k):
+        for X in complexes(kind, dim, k):
+            test(X)
 
     run.__name__ = test.__name__
     return run
@@ -103,7 +107,7 @@ def test_results_ignore_numbering_position_and_size(X):
     Y = ddr.DDR(mesh, X.degree, X.serendipity) if isinstance(X, ddr.DDR) else ddr.FEEC(mesh, X.degree)
 
     def field(p):
-        return np.sin(2 * p + p[::-1] ** 2)
+        return (0.3 + p - p[::-1] / 2) ** (X.degree + 3)  # beyond the potentials, so the stabilisation counts
 
     for before, after in zip(spaces(X), spaces(Y), strict=True):
         part, back = (slice(None), turn) if before.shape else (0, 1)

@@ -19,7 +19,8 @@ def coarse_pictures_that_are_closed(monkeypatch):
 
 
 def colour_at(ax, *point):
-    ax.figure.canvas.draw()
+    if ax.figure.stale:
+        ax.figure.canvas.draw()
     if len(point) == 3:
         projected = ax.get_proj() @ [*point, 1]
         point = projected[:2] / projected[3]
@@ -145,6 +146,7 @@ def test_a_surface_is_drawn_where_its_map_puts_it_and_hides_its_far_side():
     ax = field_on(ddr.mesh.sphere(2, 3), lambda p: p[2] / 3, 3).plot(vmin=-1, vmax=1, edges=False)
     for elevation in (50, -20):
         ax.view_init(elevation, 0)
+        ax.figure.canvas.draw()
         nearest = 3 * np.array([np.cos(np.radians(elevation)), 0, np.sin(np.radians(elevation))])
         assert colour_at(ax, *nearest) == pytest.approx(colormaps["viridis"](0.5 + nearest[2] / 6), abs=0.03)
     assert ax.get_zlim() == pytest.approx((-3, 3), rel=1e-3)
@@ -154,6 +156,7 @@ def test_an_open_surface_has_two_sides():
     ax = plot(ddr.mesh.box(1, 2).lifted(lambda p: (p[0], p[1], p[0] * p[1])), lambda cells, p: p[0], vmin=0, vmax=1)
     for elevation, azimuth in ((55, -135), (-55, 45)):  # along the normal, and against it
         ax.view_init(elevation, azimuth)
+        ax.figure.canvas.draw()
         assert colour_at(ax, 0.5, 0.5, 0.25) == pytest.approx(colormaps["viridis"](0.5), abs=0.02)
 
 

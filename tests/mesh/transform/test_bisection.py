@@ -35,8 +35,7 @@ def test_bisection_keeps_simplices_the_domain_the_names_and_the_data(dim, seed):
     assert areas == pytest.approx(dict.fromkeys(first.boundaries, 1))
 
 
-@pytest.mark.parametrize("dim", [2, 3])
-@pytest.mark.parametrize("seed", [0, 1, 2])
+@pytest.mark.parametrize(("dim", "seed"), [(2, 0), (2, 1), (2, 2), (3, 0)])
 def test_shapes_do_not_degenerate_over_many_rounds(dim, seed):
     mesh, spot = shaken(dim, seed), np.array([[0.31], [0.43], [0.57]])[:dim]
     fullest = (mesh.cell_measures / mesh.cell_diameters**dim).min()

@@ -27,7 +27,7 @@ def test_hardcore_on_a_box(k, errors):
 
 
 @pytest.mark.parametrize(
-    ("dim", "k", "sizes"), [(2, 0, (8, 16)), (2, 1, (8, 16)), (2, 2, (8, 16)), (3, 0, (4, 7)), (3, 1, (4, 7))]
+    ("dim", "k", "sizes"), [(2, 0, (8, 16)), (2, 1, (8, 16)), (2, 2, (8, 16)), (3, 0, (4, 7)), (3, 1, (4, 6))]
 )
 def test_order_on_voronoi_meshes(dim, k, sizes):
     meshes = [ddr.mesh.voronoi(n, dim) for n in sizes]

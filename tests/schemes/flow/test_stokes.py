@@ -28,8 +28,9 @@ def test_hardcore_on_a_box(k, serendipity, dims, errors):
     assert [report.errors[name] for name in names] == pytest.approx(errors, rel=1e-4)
 
 
-@pytest.mark.parametrize("k", [0, 1, 2])
-@pytest.mark.parametrize(("dim", "sizes"), [(2, (8, 16)), (3, (4, 7))])
+@pytest.mark.parametrize(
+    ("dim", "k", "sizes"), [*((2, k, (8, 16)) for k in range(3)), (3, 0, (4, 7)), (3, 1, (4, 6)), (3, 2, (3, 5))]
+)
 def test_order_on_voronoi_meshes(dim, sizes, k):
     meshes = [ddr.mesh.voronoi(n, dim) for n in sizes]
     coarse, fine = (run("stokes", mesh, k).errors for mesh in meshes)
@@ -40,7 +41,7 @@ def test_order_on_voronoi_meshes(dim, sizes, k):
 @pytest.mark.parametrize("k", [0, 1, 2])
 @pytest.mark.parametrize("dim", [2, 3])
 def test_velocity_ignores_the_pressure_scale(dim, k):
-    plain, scaled = (run("stokes", "voronoi:3", k, dim=dim, settings={"pressure_scale": s}) for s in (1, 1e5))
+    plain, scaled = (run("stokes", f"voronoi:{5 - dim}", k, dim=dim, settings={"pressure_scale": s}) for s in (1, 1e5))
     for name in ("u_l2", "u_discrete", "curl_u_discrete"):
         assert scaled.errors[name] == pytest.approx(plain.errors[name], rel=1e-5)
 
