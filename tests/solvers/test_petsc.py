@@ -35,6 +35,22 @@ def test_iterations_stay_bounded(k, sizes, dim):
     assert all(fine[name] <= 2 * coarse[name] for name in ("grad", "curl"))
 
 
+GRADED = """
+import ddr
+for mesh, k in ((ddr.mesh.box(14), 0), (ddr.mesh.box(30, dim=2), 1)):
+    X = ddr.DDR(mesh.mapped(lambda p: p**3), k)
+    force = lambda p: (p[1] ** 2, *(0 * p[1:]))
+    flows = [ddr.schemes.stokes(X, force, tangential_velocity=0, solver=solver) for solver in (None, "petsc")]
+    print(flows[1].velocity.error(flows[0].velocity))
+"""
+
+
+def test_cells_that_shrink_towards_essential_walls():
+    done = launch(1, "-c", GRADED)
+    assert done.returncode == 0, done.stderr
+    assert np.loadtxt(done.stdout.splitlines()) == pytest.approx([0, 0], abs=1e-8)
+
+
 TOPOLOGY = """
 import json, sys, ddr
 from fields import *

@@ -13,7 +13,6 @@ from ddr._support.arrays import Array
 from ddr._support.errors import coordinates, positive, real_array
 from ddr.mesh import Mesh
 from ddr.mesh._whole import Whole
-from ddr.schemes._magnetics._current import direct
 from ddr.schemes._magnetics._materials import cells_of
 from ddr.schemes._magnetics._reweighted import Reweighted
 from ddr.solvers._hodge import Hodge
@@ -95,7 +94,7 @@ def checked_coils(mesh: Mesh, coils: Any) -> dict[Any, Coil]:
 def winding(hodge: Hodge, region: Any, coil: Coil, solver: str | None) -> Winding:
     mesh = hodge.X.mesh
     if mesh.dim == 3:
-        return Winding(coil, hodge.product(2) @ _in_space(hodge, region, coil, direct(hodge, solver)))
+        return Winding(coil, hodge.product(2) @ _in_space(hodge, region, coil, solver))
     density = np.zeros(mesh.num_cells)
     for sign, side in ((1, region), (-1, coil.back))[: 1 + (coil.back is not None)]:
         cells = cells_of(mesh, side, "coils")

@@ -23,17 +23,12 @@ def carrying_cells(hodge: Hodge, current: list[Piece]) -> tuple[Array, float]:
     return densities > _NONE * hodge.ranks.max(densities.max()), float(square)
 
 
-def direct(hodge: Hodge, solver: str | None) -> str | None:
-    """The solver for a conductor. It is thin, so its factor is small, and multigrid can break down on it."""
-    return "mumps" if hodge.solver == "petsc" else solver
-
-
 def confined(hodge: Hodge, solver: str | None, carrying: Array, load: Array, on_walls: Array) -> Array:
     """The current in Hdiv that is nearest to the `load`, has no divergence, and vanishes off the `carrying` cells.
 
     It may cross the boundary, at terminals. Where H × n is given, it crosses as the unknowns `on_walls` say.
     """
-    with Hodge(hodge.X, hodge.essential, direct(hodge, solver)).within(carrying) as coil:
+    with Hodge(hodge.X, hodge.essential, solver).within(carrying) as coil:
         D, M = coil.d(2), coil.product(2)
         J = on_walls * (1 - hodge.free(2)) * (~carrying @ hodge.reach(2, 3) == 0)
         for _ in range(2):  # the second pass refines

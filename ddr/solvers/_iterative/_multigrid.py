@@ -16,6 +16,7 @@ from ddr.solvers._iterative._petsc import Krylov, Numbering, library
 from ddr.spaces._complex import Complex
 
 _SHIFT = 1e-6  # of the lowest eigenvalue of curl curl: it makes the matrix definite, and refinement removes its effect
+_OUTWEIGH = 30  # about the edges of a cell
 CG = {"ksp_type": "cg", "ksp_rtol": 1e-6, "ksp_max_it": 1000}
 SMOOTHER = {
     "pc_type": "mg",
@@ -79,9 +80,11 @@ def multigrid(
     shift = np.zeros(len(active))
     if l == 1:  # a lumped mass on the edges
         shift[lowest] = _SHIFT * softest / Whole(mesh).extent ** 2 * size ** (1 - 2 / mesh.dim)
-    typical = part.ranks.sum(local.diagonal().sum()) / part.ranks.sum(len(active)) or 1.0
+    # The gradient of a fixed vertex has a curl once it loses its fixed edges. AMS sees only their diagonal, which must
+    # outweigh that on any cell, or it overshoots and is no longer definite.
+    stiffest = _OUTWEIGH * part.ranks.max(local.diagonal().max(initial=0)) or 1.0
     numbering, coarse = Numbering(sharing), Numbering(part.sharing(l))
-    added = sharing.owned * np.where(active, shift, typical)
+    added = sharing.owned * np.where(active, shift, stiffest)
     local = local + sparse.diags_array(added) if added.any() else local
     matrix = numbering.form(local)
     del local
