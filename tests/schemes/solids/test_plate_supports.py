@@ -10,7 +10,7 @@ from ddr.schemes import kirchhoff, reissner_mindlin
 pytestmark = pytest.mark.filterwarnings("error")
 THIN = unit_rigidity(1e-4)
 SAG = 5.3 / (64 * 1.3)  # of a simply supported disc: (5 + ν) / (64 (1 + ν))
-PLATES = [(reissner_mindlin, k) for k in range(4)] + [(kirchhoff, 2), (kirchhoff, 3)]
+PLATES = [*((reissner_mindlin, k) for k in range(4)), (kirchhoff, 2), (kirchhoff, 3)]
 every_degree = pytest.mark.parametrize(("scheme", "k"), PLATES)
 both = pytest.mark.parametrize("scheme", dict(PLATES))
 
