@@ -13,6 +13,8 @@ from ddr.solvers._eigen import lowest_modes
 from ddr.solvers._krylov import Map
 from ddr.spaces._data import Data
 
+NEAR_ENOUGH = 1e-6  # a factor with this error moves a mode by as much, and its frequency by the square
+
 
 def hertz(squares: Array) -> Array:
     """From ω² to cycles in a unit of time."""

@@ -114,6 +114,10 @@ class Hybrid:
                 break
         return y, change
 
+    def unrefined(self, work: Array) -> Array:
+        """x for g alone, as the factor gives it."""
+        return self._inverse(np.concatenate([work, np.zeros(self._rows.shape[0])]))[: len(work)]
+
     @stage("solve")
     def solve(self, work: Array, values: Array | None = None) -> tuple[Array, Array, float]:
         """x and λ for g and e, and the last correction, relative to the solution in the energy norm."""

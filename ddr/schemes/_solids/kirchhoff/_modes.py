@@ -7,7 +7,7 @@ import numpy as np
 
 from ddr._support.arrays import Array
 from ddr.operators import _calculus as calculus
-from ddr.schemes._solids._plates._vibration import Vibration
+from ddr.schemes._solids._plates._vibration import NEAR_ENOUGH, Vibration
 from ddr.schemes._solids.kirchhoff._cells import Broken
 from ddr.schemes._solids.kirchhoff._hybrid import Hybrid
 from ddr.schemes._solids.kirchhoff._points import InnerPoints
@@ -33,21 +33,31 @@ def natural_modes(
     def mass(u: Array) -> Array:
         return (masses @ u.reshape(*masses.shape[:2], -1)).reshape(u.shape)
 
-    def bent(load: Array) -> tuple[Array, Array, float]:
-        work = np.zeros(broken.size)
-        work[dofs] = -load
-        return hybrid.solve(work)
+    def work(load: Array) -> Array:
+        found = np.zeros(broken.size)
+        found[dofs] = -load
+        return found
 
+    def exact(load: Array) -> Array:
+        return hybrid.solve(work(load))[0][dofs]
+
+    def rough(load: Array) -> Array:
+        return hybrid.unrefined(work(load))[dofs]
+
+    sagging = exact(trial := mass(np.random.default_rng(0).uniform(size=size)))
+    gap = float(np.linalg.norm(rough(trial) - sagging) / np.linalg.norm(sagging))
+    is_near = gap <= NEAR_ENOUGH
     rigid, slopes = np.zeros((*masses.shape[:2], len(motions))), motions[:, 1:].T
     rigid[:, 0], rigid[:, 1:3] = motions[:, 0] + geometry.centroids @ slopes, geometry.axes.mT @ slopes
     rigid = rigid.reshape(size, len(motions))
-    squares, shapes = vibration.lowest(lambda load: bent(load)[0][dofs], mass, size, size - len(motions), rigid)
+    squares, shapes = vibration.lowest(exact, mass, size, size - len(motions), rigid, rough if is_near else None)
 
     count = len(squares)
     x, forces, residuals = np.zeros((broken.size, count)), np.zeros((len(points), count)), np.zeros(count)
     for i in range(loose, count):
-        x[:, i], multipliers, residuals[i] = bent(squares[i] * mass(shapes[:, i]))
+        x[:, i], multipliers, residuals[i] = hybrid.solve(work(squares[i] * mass(shapes[:, i])))
         forces[:, i] = points.forces(multipliers, np.zeros(len(points)))
+    residuals[loose:] += is_near * gap
     x[dofs] = shapes  # without the rigid motion that props add
     deflections, moments = broken.polynomials(x, points.moments(forces))
 

@@ -5,11 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ddr._support.arrays import Array
-from ddr.schemes._solids._plates._vibration import Vibration
+from ddr.schemes._solids._plates._vibration import NEAR_ENOUGH, Vibration
 from ddr.schemes._solids.reissner_mindlin._solver import Solver
 from ddr.schemes._solids.reissner_mindlin._system import PlateSystem
-
-_NEAR_ENOUGH = 1e-6  # a factor with this error moves a mode by as much, and its frequency by the square
 
 
 def natural_modes(
@@ -34,7 +32,7 @@ def natural_modes(
         return float(np.sqrt(x @ mass(x)))
 
     sagging = exact(weight := mass(system.restraints.level))
-    is_near = length(solver.inverse(weight) - sagging) <= _NEAR_ENOUGH * length(sagging)
+    is_near = length(solver.inverse(weight) - sagging) <= NEAR_ENOUGH * length(sagging)
     rank, rigid = int(system.restraints.free.sum()), system.rigid_motions()
     squares, vectors = vibration.lowest(exact, mass, size, rank, rigid, solver.inverse if is_near else None)
     vectors *= np.where(vectors[cut:].max(axis=0) < -vectors[cut:].min(axis=0), -1, 1)  # the peak is positive
