@@ -46,6 +46,9 @@ PROBLEMS: dict[str, dict[str, str]] = {
     "biharmonic": {
         "ddr": "_fourth_order",
     },
+    "quad-rot": {
+        "ddr": "_quad_rot",
+    },
     "reissner-mindlin": {
         "ddr": "_plate",
     },

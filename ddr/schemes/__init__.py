@@ -12,6 +12,7 @@ from ddr.schemes._flow.vorticity._steady import vorticity
 from ddr.schemes._flow.vorticity._unsteady import unsteady_vorticity
 from ddr.schemes._magnetics._coil import Coil
 from ddr.schemes._magnetics._magnetostatics import magnetostatics
+from ddr.schemes._magnetics._quad_rot import QuadRot, quad_rot
 from ddr.schemes._magnetics._result import Magnetostatics
 from ddr.schemes._magnetics.maxwell._scheme import Wave, maxwell
 from ddr.schemes._solids._plates._result import Plate, Reactions
@@ -27,6 +28,7 @@ __all__ = [
     "Magnetostatics",
     "Plate",
     "Reactions",
+    "QuadRot",
     "Solid",
     "Wave",
     "biharmonic",
@@ -38,6 +40,7 @@ __all__ = [
     "magnetostatics",
     "maxwell",
     "navier_stokes",
+    "quad_rot",
     "reissner_mindlin",
     "standard_flow",
     "stokes",

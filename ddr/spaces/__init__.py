@@ -4,7 +4,8 @@ from ddr.spaces._divdiv._tensors import DivDivSpace
 from ddr.spaces._divdiv._vectors import SymCurlSpace
 from ddr.spaces._field import Field, apply
 from ddr.spaces._rotation import RotationSpace
+from ddr.spaces._rotrot import RotRotSpace
 from ddr.spaces._space import Space
 from ddr.spaces._vector import VectorSpace
 
-__all__ = ["DivDivSpace", "Field", "RotationSpace", "Space", "SymCurlSpace", "VectorSpace", "apply"]
+__all__ = ["DivDivSpace", "Field", "RotRotSpace", "RotationSpace", "Space", "SymCurlSpace", "VectorSpace", "apply"]
