@@ -27,6 +27,7 @@ nav:
   - Solve for magnets and waves:
       - magnetostatics.md
       - maxwell.md
+      - quad-rot.md
   - Solve a solid or a plate:
       - elasticity.md
       - plates.md

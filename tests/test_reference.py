@@ -10,7 +10,7 @@ from ddr._command._run import run
 TABLES = Path(__file__).resolve().parents[2] / "shared" / "reference"
 ROWS = [
     row
-    for name in ("stokes", "navier_stokes", "magnetostatics")
+    for name in ("stokes", "navier_stokes", "magnetostatics", "quad_rot")
     if TABLES.is_dir()
     for row in csv.DictReader((TABLES / f"{name}.csv").read_text().splitlines())
 ]

@@ -150,6 +150,22 @@ def test_an_absorbing_wall_lets_a_pulse_out():
     assert energies[-1] < 1e-4 * energies[0]
 
 
+@pytest.mark.parametrize("end", ["absorbing", "tangential_magnetic_field", "tangential_electric_field"])
+def test_a_wave_passes_through_each_kind_of_wall_of_a_curved_sheet(end):
+    """On half a cylinder, with ε = 2 and μ = 8: the speed is 1/4, and E = 2 H. The map is not an isometry."""
+    sheet = ddr.mesh.box((3, 4)).lifted(lambda p: (np.cos(np.pi * p[0]), np.sin(np.pi * p[0]), p[1] + p[1] ** 2))
+    H = sympy.sin(z - t / 4)
+    E = 2 * H * sympy.Matrix([y, -x, 0])
+    walls = (
+        {"absorbing": {"bottom": E, "top": 0}}
+        if end == "absorbing"
+        else {end: {("bottom", "top"): H if "mag" in end else E}}
+    )
+    start = {"initial_electric_field": E, "initial_flux_density": 8 * H}
+    wave = last(maxwell(ddr.DDR(sheet, 2), 0, 2, 8, time_step=0.25, end_time=3, **start, **walls))
+    assert wave.electric_field.error(E.subs(t, 3)) < 1e-2 and wave.magnetic_field.error(H.subs(t, 3)) < 1e-2
+
+
 def test_copper_at_fifty_hertz_has_its_skin_depth():
     sigma, omega = 5.8e7, 100 * np.pi
     depth = np.sqrt(2 / omega / MU0 / sigma)
