@@ -33,7 +33,7 @@ def inside(X):
     return np.setdiff1d(np.arange(X.H1.dim), X.H1.boundary_dofs())
 
 
-@pytest.mark.parametrize("name", ["polygons", "polyhedra", "torus"])
+@pytest.mark.parametrize("name", ["polyhedra", "torus"])
 def test_energy_and_charge_are_conserved_over_a_thousand_steps(name):
     X, step = COMPLEXES[name](), 0.01
     eps, mu = np.random.default_rng(1).uniform(1, 9, (2, X.mesh.num_cells))

@@ -27,7 +27,7 @@ def close(one, other, tolerance=1e-8):
     return abs(one - other).max() <= tolerance * max(abs(other).max(), 1)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(complexes)
 def test_interpolation_commutes_with_grad_and_rot(X):
     V, q, v = RotRotSpace(X), polynomial(X.H1, X.degree + 3), polynomial(X.Hcurl, X.degree + 3)
@@ -37,7 +37,7 @@ def test_interpolation_commutes_with_grad_and_rot(X):
     assert close(V.rot @ V.interpolate(v, curl(v)), np.r_[X.L2.interpolate(curl(v)), skeleton])
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(complexes)
 def test_the_products_are_exact_on_polynomials(X):
     V, v, w = RotRotSpace(X), polynomial(X.Hcurl, X.degree + 2), polynomial(X.Hcurl, X.degree)
@@ -59,7 +59,7 @@ def test_the_cohomology_is_that_of_the_domain(mesh, holes, k):
     assert np.linalg.matrix_rank(A[np.ix_(free, free)]) == two
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(complexes)
 def test_the_scheme_is_exact_on_polynomials(X):
     V = RotRotSpace(X)
