@@ -20,9 +20,13 @@ _FAINT = 1e-7  # mass × thickness² / stiffness, in any cell
 _SHIFT = 1e-13  # of the diagonal: where there is no mass, some closed forms have none
 
 
+def thicknesses(mesh: Mesh) -> Array:
+    """About the least width of each cell."""
+    return mesh.cell_measures / mesh.cell_diameters ** (mesh.dim - 1)
+
+
 def is_faint(mesh: Mesh, mass: Weight, stiffness: Weight) -> bool:
-    thicknesses = mesh.cell_measures / mesh.cell_diameters ** (mesh.dim - 1)
-    return bool((mass.present & (abs(mass.means) * thicknesses**2 < _FAINT * abs(stiffness.means))).any())
+    return bool((mass.present & (abs(mass.means) * thicknesses(mesh) ** 2 < _FAINT * abs(stiffness.means))).any())
 
 
 def check_closed_drift(drift: float) -> None:

@@ -26,6 +26,7 @@ def last(steps):
 
 def noise(X):
     E, B = (np.random.default_rng(0).normal(size=V.dim) for V in X.spaces[1:3])
+    B = X.curl @ E[::-1] / abs(X.curl).max() if X.mesh.dim == 3 else B
     return {"initial_electric_field": X.Hcurl.field(E), "initial_flux_density": X.spaces[2].field(B)}
 
 
@@ -193,6 +194,19 @@ def test_a_charge_in_a_metal_rings_with_a_warning_unless_it_is_damped():
     assert last(maxwell(X, 0, EPS0, MU0, 5.8e7, damped=True, **options)).electric_field.norm() < 1e-9
 
 
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"permittivity": 2.25, "permeability": MU0}, "permittivity reaches 2.25"),
+        ({"permittivity": EPS0}, "permeability reaches 1 "),
+        ({"initial_flux_density": (x, 0, 0)}, "has a divergence"),
+    ],
+)
+def test_doubtful_data_gets_a_warning(options, message):
+    with pytest.warns(UserWarning, match=message):
+        maxwell(ddr.DDR(ddr.mesh.box(1), 0), time_step=1, end_time=1, **options)
+
+
 def test_a_run_goes_on_from_a_wave():
     X = COMPLEXES["torus"]()
     (time, early), *_, (_, late) = maxwell(X, time_step=0.1, end_time=0.3, **noise(X))
@@ -206,7 +220,8 @@ def test_a_run_goes_on_from_a_wave():
     [
         ({"permittivity": 0}, "permittivity"),
         ({"permeability": {"west": 1}}, "permeability"),
-        ({"conductivity": {"west": -1}}, "conductivity"),
+        ({"conductivity": {"west": -1}}, "conductivity must be positive or zero"),
+        ({"absorbing": True}, '"boundary" for all'),
         ({"current": (1, 2, 3)}, "current"),
         ({"absorbing": "east"}, "unknown boundary 'east'"),
         ({"absorbing": "left", "tangential_magnetic_field": {"left": 0}}, "two conditions on facet"),

@@ -1,5 +1,6 @@
 """The materials of a wave."""
 
+import warnings
 from collections.abc import Mapping
 from functools import reduce
 from operator import add
@@ -7,12 +8,16 @@ from operator import add
 import numpy as np
 
 from ddr._support.arrays import Array
+from ddr.schemes._magnetics._curve import MU0
+from ddr.solvers._faint import thicknesses
 from ddr.spaces import Space
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data, Pieces
 from ddr.spaces._data._given import given
 from ddr.spaces._data._weights import check_definite, everywhere
 from ddr.spaces._field import Field, apply, field_of
+
+_EPS0 = 8.8541878e-12
 
 
 def _coefficient(V: Space, data: Data, name: str) -> Field:
@@ -33,6 +38,20 @@ def _size(coefficient: Field) -> Field:
     return np.trace(coefficient) / coefficient.shape[0] if coefficient.shape else coefficient  # type: ignore[call-overload]
 
 
+def _check_units(eps: Array, mu: Array) -> None:
+    """Warn of a relative ε or μ beside one in SI units."""
+    in_farads, in_henries = 0.9 < eps.min() / _EPS0 < 1e3, 0.9 < mu.min() / MU0 < 1.1
+    for name, values, doubtful, vacuum in (
+        ("permittivity", eps, in_farads or in_henries, f"ε₀ = {_EPS0:.4g} F/m"),
+        ("permeability", mu, in_farads, f"μ₀ = {MU0:.4g} H/m"),
+    ):
+        if doubtful and values.max() > 0.9:
+            message = (
+                f"{name} reaches {values.max():g} beside materials in SI units: multiply a relative one by {vacuum}"
+            )
+            warnings.warn(message, stacklevel=4)
+
+
 class Medium:
     """ε, ν = 1/μ and σ, checked, as fields. The conductivity is None where there is none at all."""
 
@@ -46,7 +65,11 @@ class Medium:
         sigma = _coefficient(X.Hcurl, conductivity, "conductivity")
         self.conductivity = sigma if sigma.cell_means().any() else None
         margin = 1e-12 * abs(_size(sigma)) + np.finfo(float).tiny  # zero is allowed
-        check_definite(mesh, sigma + margin * (np.eye(sigma.shape[0]) if sigma.shape else 1), "conductivity")
+        try:
+            check_definite(mesh, sigma + margin * (np.eye(sigma.shape[0]) if sigma.shape else 1), "conductivity")
+        except ValueError as error:
+            raise ValueError(str(error).replace("positive", "positive or zero")) from None
+        _check_units(_size(self.permittivity).cell_means(), _size(mu).cell_means())
 
     def admittance(self) -> Field:
         """√(ε/μ), the ratio of H to E in a plane wave."""
@@ -57,5 +80,4 @@ class Medium:
         mesh, inertia = self.permittivity.mesh, _size(self.permittivity).cell_means() / length**2
         if self.conductivity is not None:
             inertia = inertia + _size(self.conductivity).cell_means() / length
-        thicknesses = mesh.cell_measures / mesh.cell_diameters ** (mesh.dim - 1)
-        return inertia, _size(self.reluctivity).cell_means() / thicknesses**2
+        return inertia, _size(self.reluctivity).cell_means() / thicknesses(mesh) ** 2

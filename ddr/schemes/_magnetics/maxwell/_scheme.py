@@ -11,7 +11,7 @@ import numpy as np
 from ddr._support.arrays import Array
 from ddr._support.errors import SolverError
 from ddr._support.progress import log
-from ddr.mesh._whole import same_cells
+from ddr.mesh._whole import Whole, same_cells
 from ddr.schemes._conditions import check_complex, check_one_process
 from ddr.schemes._magnetics.maxwell._medium import Medium
 from ddr.schemes._magnetics.maxwell._system import System
@@ -165,6 +165,8 @@ def maxwell(
     values, loads, fixed = steps.following(walls.values), steps.following(walls.load), V.boundary_dofs(walls.conducting)
     E = _unknowns(V, initial_electric_field, "initial_electric_field", start_time)
     B = _unknowns(W, initial_flux_density, "initial_flux_density", start_time)
+    if X.mesh.dim == 3 and X.L2.norm(X.div @ B) * Whole(X.mesh).extent > 0.1 * W.norm(B):
+        warnings.warn("initial_flux_density has a divergence, which no B can have and which will stay", stacklevel=2)
     E[fixed] = values(start_time)[fixed]
 
     def midpoint(system: System, E: Array, B: Array, time: float) -> tuple[Array, Array, float]:

@@ -1,6 +1,7 @@
 """Conducting, magnetic and absorbing walls."""
 
 from collections.abc import Mapping
+from numbers import Number
 
 import numpy as np
 
@@ -31,6 +32,8 @@ class Walls:
     def __init__(
         self, X: Complex, medium: Medium, electric: Data, magnetic: Data, absorbing: Data, time: float
     ) -> None:
+        if isinstance(absorbing, Number):
+            raise ValueError(f'absorbing takes names of boundaries, or "boundary" for all; got {absorbing!r}')
         self._X, self._given = X, (electric, magnetic, absorbing)
         natural, _, _, open_walls = self._split(time)
         outward_normals(X.mesh, covered(open_walls))  # refuses facets inside the domain
