@@ -59,6 +59,13 @@ def test_page_runs(page, petsc, default, tmp_path):
     assert drawn(page) <= {path.name for path in (tmp_path / "empty").iterdir()}
 
 
+@pytest.mark.parametrize("contents", ["README.md", "docs/index.md"])
+def test_the_contents_list_every_page(contents):
+    texts = read_pages()
+    names = {name.removeprefix("docs/") for name in texts} - {"README.md", "index.md"}
+    assert [name for name in names if f"({name})" not in texts[contents].replace("(docs/", "(")] == []
+
+
 def test_every_picture_is_shown_and_can_be_redrawn():
     stored = {path.name for path in (ROOT / "docs" / "img").iterdir()}
     assert set().union(*map(shown, read_pages().values())) == stored
