@@ -119,7 +119,7 @@ class Job:
         """Of files or FAMILY:N. A mistake in the last shows before the first is built."""
         surfaces = [is_surface(source, self._surface) for source in sources]
         if any(surfaces) and not self.case.surfaces:
-            raise ValueError(f"{self._title} is not defined on a surface; that of maxwell is, or give data in Python")
+            raise ValueError(f"{self._title} is not defined on a surface, as that of maxwell is; see docs/surfaces.md")
         dims = [self._dim or (2 if surface else self.case.dims[0]) for surface in surfaces]
         for source, dim in zip(sources, dims, strict=True):
             self._data_in(foreseen(source, dim, self._read) or dim)

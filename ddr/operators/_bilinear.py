@@ -86,6 +86,15 @@ class Bilinear:
         self.terms = terms
         self.shape = (terms[0].test.shape[1], terms[0].trial.shape[1])
 
+    @classmethod
+    def of_blocks(cls, runs: Iterable[tuple[Array, Array]], size: int) -> "Bilinear":
+        """From runs of unknowns (entities, width), each with its dense blocks (entities, width, width)."""
+        terms = []
+        for dofs, values in runs:
+            picked = blocks.local_operator(np.broadcast_to(np.eye(dofs.shape[1]), values.shape), dofs, size)
+            terms.append(Term(picked, values, picked))
+        return cls(*terms)
+
     @property
     def is_real(self) -> bool:
         return not any(

@@ -27,7 +27,7 @@ from ddr.polynomials import _forms as forms
 from ddr.polynomials import _monomials as monomials
 from ddr.spaces._data import Data, Piece, Shape
 from ddr.spaces._data._function import Function
-from ddr.spaces._data._pieces import along_boundary, outward_normals
+from ddr.spaces._data._pieces import along_boundary, on_closure, outward_normals
 from ddr.spaces._data._pulls import as_load, as_unknowns, as_weight
 from ddr.spaces._data._weights import Weight
 from ddr.spaces._field import Field
@@ -130,22 +130,20 @@ class DiscreteForms:
         return Ragged(reach.indptr.astype(np.int64), reach.indices.astype(np.int64))
 
     def _interpolate(self, pieces: Sequence[Piece]) -> Array:
-        l, k, topology, all_moments = self._l, self._operators.degree, self.mesh._topology, []
-        for d in range(l, self.mesh.dim + 1):
-            geometry, tests = self.mesh._geometry(d), self._operators.tests(l, d)
-            moments, shares = np.zeros((geometry.count, len(tests))), np.zeros((geometry.count, 1))
+        l, operators = self._l, self._operators
+
+        def tested(d: int, piece: Piece, entities: Array) -> Array:
+            geometry, tests = self.mesh._geometry(d), operators.tests(l, d).matrix
             # 0-forms have no test form of degree k, and fewer monomials mean fewer quadrature points.
-            degree = next(m for m in range(k + 1) if not tests.matrix[forms.size(d, d - l, m) :].any())
-            for piece in pieces if len(tests) else ():
-                if len(entities := topology.part.within(piece.d, piece.entities, d)):
-                    wedged = forms.duality(d, l) @ forms.pull_back(geometry.axes[entities], l)
-                    values = self._form_moments(piece.function, d, entities, degree) @ wedged.mT
-                    values = values.reshape(len(entities), -1) / geometry.jacobians[entities, None]
-                    moments = moments.astype(np.result_type(moments, values), copy=False)
-                    moments[entities] += values @ tests.matrix[: values.shape[1]]
-                    shares[entities] += 1
-            all_moments.append((moments / np.maximum(shares, 1)).ravel())
-        return self._operators.reduced(l, np.concatenate(all_moments))
+            degree = next(m for m in range(operators.degree + 1) if not tests[forms.size(d, d - l, m) :].any())
+            wedged = forms.duality(d, l) @ forms.pull_back(geometry.axes[entities], l)
+            values = self._form_moments(piece.function, d, entities, degree) @ wedged.mT
+            values = values.reshape(len(entities), -1) / geometry.jacobians[entities, None]
+            return values @ tests[: values.shape[1]]
+
+        counts = {d: len(operators.tests(l, d)) for d in range(l, self.mesh.dim + 1)}
+        moments = [on_closure(self.mesh, pieces if n else (), d, (n,), partial(tested, d)) for d, n in counts.items()]
+        return operators.reduced(l, np.concatenate([part.ravel() for part in moments]))
 
     def _form_moments(self, function: Function, d: int, entities: Array, degree: int) -> Array:
         """Those of the components along dx of the data's form."""

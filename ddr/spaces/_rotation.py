@@ -8,14 +8,14 @@ import numpy as np
 from ddr._support.arrays import Array, Sparse
 from ddr.operators import _blocks as blocks
 from ddr.operators import _calculus as calculus
-from ddr.operators._bilinear import Bilinear, Term
+from ddr.operators._bilinear import Bilinear
 from ddr.operators._rotation import Cells, Enriched
 from ddr.operators._stabilization import Invariant
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data, Piece
 from ddr.spaces._data._weights import Weight
 from ddr.spaces._limits import check_no_surface
-from ddr.spaces._space import Space
+from ddr.spaces._space import Space, by_cell
 
 _enriched: WeakKeyDictionary[Complex, Enriched] = WeakKeyDictionary()
 
@@ -52,9 +52,7 @@ class RotationSpace(Space):
 
     def cell_mass(self, weight: Data = 1.0) -> list[Array]:
         """For each cell, the dense block of `mass(weight)` on its `cell_dofs`."""
-        parts = self._mass_blocks(self._weight(weight))
-        found = {cell: block for cells, _, values in parts for cell, block in zip(cells, values, strict=True)}
-        return [found[cell] for cell in range(self.mesh.num_cells)]
+        return by_cell((cells, values) for cells, _, values in self._mass_blocks(self._weight(weight)))
 
     def _traces(self, d: int, entities: Array) -> tuple[Sparse, Array]:
         if d == 2:
@@ -82,11 +80,7 @@ class RotationSpace(Space):
         return self._operators.each_batch(build)
 
     def _weighted_product(self, weight: Weight) -> Bilinear:
-        terms = []
-        for _, dofs, values in self._mass_blocks(weight):
-            picked = blocks.local_operator(np.broadcast_to(np.eye(dofs.shape[1]), values.shape), dofs, self.dim)
-            terms.append(Term(picked, values, picked))
-        return Bilinear(*terms)
+        return Bilinear.of_blocks(((dofs, values) for _, dofs, values in self._mass_blocks(weight)), self.dim)
 
     def _interpolate(self, pieces: Sequence[Piece]) -> Array:
         dofs, normal = super()._interpolate(pieces), self._operators.edge_dofs[:, 1]

@@ -189,3 +189,6 @@ class RotRotSpace:
         """A discrete L2 norm: that of `X.Hcurl`, and the misfit of the cells' rot on vertices and edges."""
         V, dofs = self._X.Hcurl, self._checked(dofs)
         return float(np.sqrt(V.norm(dofs[: V.dim]) ** 2 + self._rots.misfit(self.rot @ dofs)))
+
+    def __repr__(self) -> str:
+        return f"RotRotSpace(degree={self._X.degree}, dim={self.dim})"

@@ -1,6 +1,6 @@
 """One space of a complex, as users see it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,12 @@ from ddr.spaces._field import Field
 from ddr.spaces._forms import DiscreteForms
 from ddr.spaces._periodic import periodic
 from ddr.spaces._products import product
+
+
+def by_cell(runs: Iterable[tuple[Array, Array]]) -> list[Array]:
+    """The block of each cell, in order, from runs of cells with their blocks."""
+    found = {cell: block for cells, values in runs for cell, block in zip(cells, values, strict=True)}
+    return [found[cell] for cell in range(len(found))]
 
 
 class Space(DiscreteForms):

@@ -23,10 +23,11 @@ from ddr.polynomials import _monomials as monomials
 from ddr.polynomials._quadrature import simplex_rule
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data, Function, Piece
+from ddr.spaces._data._pieces import on_closure
 from ddr.spaces._data._weights import Weight
 from ddr.spaces._field import Field
 from ddr.spaces._limits import check_no_surface
-from ddr.spaces._space import Space
+from ddr.spaces._space import Space, by_cell
 from ddr.spaces._values._sites import Sites
 from ddr.spaces._vector_calculus import vector_calculus
 
@@ -97,12 +98,8 @@ class VectorSpace(Space):
     def cell_mass(self, weight: Data = 1.0) -> list[Array]:
         """For each cell, the dense block of `mass(weight)` on its `cell_dofs`."""
         mass = self._mass(self._weight(weight))
-        found = {
-            cell: block[::-1, ::-1]
-            for batch, values in zip(mass.batches, mass.values, strict=True)
-            for cell, block in zip(batch.cells, values, strict=True)
-        }
-        return [found[cell] for cell in range(self.mesh.num_cells)]
+        pairs = zip(mass.batches, mass.values, strict=True)
+        return by_cell((batch.cells, values[:, ::-1, ::-1]) for batch, values in pairs)
 
     def evaluation(self, points: Any) -> Sparse:
         """The matrix that takes unknowns to the values of their `field` at points (mesh.dim, n), by component."""
@@ -135,21 +132,16 @@ class VectorSpace(Space):
 
     def _interpolate(self, pieces: Sequence[Piece]) -> Array:
         vectors, n, k = self._operators, self.mesh.dim, self._operators.degree
-        topology, parts, fluxes = self.mesh._topology, [], np.zeros(0)
+        parts, fluxes = [], np.zeros(0)
+
+        def own(d: int, degree: int, piece: Piece, entities: Array) -> Array:
+            return piece.function.moments(d, entities, degree, self._quadrature)
+
         for d in range(n + 1):
             # One set of moments serves all components, and on a facet the surplus too.
             geometry, tests, degree = self.mesh._geometry(d), vectors.tests(0, d), k if d == n - 1 else max(k - 1, 0)
-            moments, shares = (
-                np.zeros((geometry.count, monomials.count(d, degree), n)),
-                np.zeros((geometry.count, 1, 1)),
-            )
-            for piece in pieces if len(tests) or d == n - 1 else ():
-                entities = topology.part.within(piece.d, piece.entities, d) if d <= piece.d else np.zeros(0, dtype=int)
-                values = piece.function.moments(d, entities, degree, self._quadrature)
-                moments = moments.astype(np.result_type(moments, values), copy=False)
-                moments[entities] += values
-                shares[entities] += 1
-            moments /= np.maximum(shares, 1)
+            needed, shape = pieces if len(tests) or d == n - 1 else (), (monomials.count(d, degree), n)
+            moments = on_closure(self.mesh, needed, d, shape, partial(own, d, degree))
             parts.append(
                 (tests.matrix[: moments.shape[1]].T @ moments / geometry.jacobians[:, None, None]).reshape(-1, n)
             )

@@ -14,7 +14,7 @@ from ddr._support.progress import stage
 from ddr._support.threads import each
 from ddr.operators import _blocks as blocks
 from ddr.operators import _calculus as calculus
-from ddr.operators._bilinear import Bilinear, Term
+from ddr.operators._bilinear import Bilinear
 from ddr.operators._product import cell_blocks
 from ddr.operators._stabilization import Invariant, Stabilization
 from ddr.operators._vector._operators import Vectors
@@ -72,11 +72,7 @@ class CellMatrix:
 
     def bilinear(self) -> Bilinear:
         """The cells' blocks, as a form that can be assembled."""
-        terms = []
-        for (_, dofs), values in zip(self.batches, self.values, strict=True):
-            picked = blocks.local_operator(np.broadcast_to(np.eye(dofs.shape[1]), values.shape), dofs, self.size)
-            terms.append(Term(picked, values, picked))
-        return Bilinear(*terms)
+        return Bilinear.of_blocks(zip((batch.dofs for batch in self.batches), self.values, strict=True), self.size)
 
 
 def summed(runs: Sequence[Batch], values: Sequence[Array], size: int) -> Array:

@@ -1,6 +1,6 @@
 """Data by region or by boundary."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -130,6 +130,21 @@ def covered(pieces: Sequence[Piece]) -> Array:
     """The entities of all the pieces, ascending."""
     entities = np.concatenate([np.zeros(0, dtype=np.int64), *(piece.entities for piece in pieces)])
     return np.flatnonzero(np.bincount(entities))
+
+
+def on_closure(
+    mesh: Mesh, pieces: Sequence[Piece], d: int, shape: tuple[int, ...], moments: Callable[[Piece, Array], Array]
+) -> Array:
+    """`moments(piece, entities)` on all d-dimensional entities: their mean where pieces meet, and zero off them."""
+    count = mesh._topology.counts[d]
+    total, shares = np.zeros((count, *shape)), np.zeros((count, *[1] * len(shape)))
+    for piece in pieces:
+        if d <= piece.d and len(entities := mesh._topology.part.within(piece.d, piece.entities, d)):
+            values = moments(piece, entities)
+            total = total.astype(np.result_type(total, values), copy=False)
+            total[entities] += values
+            shares[entities] += 1
+    return total / np.maximum(shares, 1)
 
 
 def means(mesh: Mesh, d: int, pieces: Sequence[Piece], components: int) -> Array:

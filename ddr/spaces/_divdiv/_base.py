@@ -9,18 +9,17 @@ import numpy as np
 
 from ddr._support.arrays import Array
 from ddr._support.progress import stage
-from ddr.operators import _blocks as blocks
-from ddr.operators._bilinear import Bilinear, Term
+from ddr.operators._bilinear import Bilinear
 from ddr.operators._divdiv._operators import DivDiv
 from ddr.operators._divdiv._projections import Projections
 from ddr.operators._stabilization import Invariant
 from ddr.polynomials import _monomials as monomials
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data, Piece, Shape
+from ddr.spaces._data._pieces import on_closure
 from ddr.spaces._data._weights import Weight
-from ddr.spaces._divdiv._moments import on_closure
 from ddr.spaces._limits import check_no_surface
-from ddr.spaces._space import Space
+from ddr.spaces._space import Space, by_cell
 
 DEFAULT = Invariant(0.01)
 _operators: WeakKeyDictionary[Complex, DivDiv] = WeakKeyDictionary()
@@ -80,21 +79,14 @@ class ProjectionSpace(Space, ABC):
         return self._operators.each_run(lambda cells: (cells, build(cells, grams[cells], weight.means[cells])))
 
     def _summed(self, runs: list[tuple[Array, Array]]) -> Bilinear:
-        terms = []
-        for cells, values in runs:
-            dofs = self._operators.cell_dofs(cells)
-            picked = blocks.local_operator(np.broadcast_to(np.eye(dofs.shape[1]), values.shape), dofs, self.dim)
-            terms.append(Term(picked, values, picked))
-        return Bilinear(*terms)
+        return Bilinear.of_blocks(((self._operators.cell_dofs(cells), values) for cells, values in runs), self.dim)
 
     def _weighted_product(self, weight: Weight) -> Bilinear:
         return self._summed(self._mass_blocks(weight))
 
     def cell_mass(self, weight: Data = 1.0) -> list[Array]:
         """For each cell, the dense block of `mass(weight)` on its `cell_dofs`."""
-        runs = self._mass_blocks(self._weight(weight))
-        found = {cell: block for cells, values in runs for cell, block in zip(cells, values, strict=True)}
-        return [found[cell] for cell in range(self.mesh.num_cells)]
+        return by_cell(self._mass_blocks(self._weight(weight)))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(degree={self._operators.degree}, dim={self.dim})"

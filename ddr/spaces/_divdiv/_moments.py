@@ -14,26 +14,12 @@ from ddr.operators._integrals._nodes import Nodes, integrate
 from ddr.operators._integrals._settling import TOLERANCE, settled
 from ddr.polynomials import _monomials as monomials
 from ddr.spaces._data import Function, Piece
+from ddr.spaces._data._pieces import on_closure
 from ddr.spaces._values._polynomial import Polynomial
 from ddr.spaces._values._sites import Sites
 
 # One-sided differences of fifth order, into a cell: data need not exist outside the mesh, nor be smooth across cells.
 _STEP, _STENCIL = 2e-3, np.array([-137, 300, -300, 200, -75, 12]) / 60
-
-
-def on_closure(
-    mesh: Mesh, pieces: Sequence[Piece], d: int, shape: tuple[int, int], moments: Callable[[Piece, Array], Array]
-) -> Array:
-    """`moments(piece, entities)` on all d-dimensional entities: their mean where pieces meet, and zero off them."""
-    count = mesh._topology.counts[d]
-    total, shares = np.zeros((count, *shape)), np.zeros((count, 1, 1))
-    for piece in pieces:
-        if d <= piece.d and len(entities := mesh._topology.part.within(piece.d, piece.entities, d)):
-            values = moments(piece, entities)
-            total = total.astype(np.result_type(total, values), copy=False)
-            total[entities] += values
-            shares[entities] += 1
-    return total / np.maximum(shares, 1)
 
 
 def scalar_moments(mesh: Mesh, pieces: Sequence[Piece], d: int, degree: int, quadrature: int | None) -> Array:
