@@ -119,7 +119,8 @@ class Job:
         """Of files or FAMILY:N. A mistake in the last shows before the first is built."""
         surfaces = [is_surface(source, self._surface) for source in sources]
         if any(surfaces) and not self.case.surfaces:
-            raise ValueError(f"{self._title} is not defined on a surface, as that of maxwell is; see docs/surfaces.md")
+            advice = "that of maxwell is, and the manual lists the schemes that take your own data there"
+            raise ValueError(f"{self._title} is not defined on a surface; {advice}")
         dims = [self._dim or (2 if surface else self.case.dims[0]) for surface in surfaces]
         for source, dim in zip(sources, dims, strict=True):
             self._data_in(foreseen(source, dim, self._read) or dim)

@@ -1,6 +1,7 @@
 """The quad-rot problem. The complex is exact, so it falls apart into problems of second order."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data, Pieces, covered, on_cells, on_facets
 from ddr.spaces._data._pieces import outward_normals
 from ddr.spaces._rotrot import Rots
+from ddr.spaces._values._picture import panels
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -43,6 +45,20 @@ class QuadRot:
     pressure: Field
     dofs: Array
     residual: float
+
+    def plot(self, **options: Any) -> Any:
+        """Draw u as streamlines, its rot and p.
+
+        Parameters
+        ----------
+        **options
+            Those of `Field.plot`, such as `cmap` and `edges`. `streamlines` is for u.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return panels({"$u$": self.field, "rot $u$": self.rot, "$p$": self.pressure}, options, lines="$u$")
 
     def __repr__(self) -> str:
         return f"QuadRot(cells={self.field.mesh.num_cells}, residual={self.residual:.1e})"

@@ -9,6 +9,7 @@ from ddr._support.errors import unknown
 from ddr.schemes._magnetics._force import Surroundings, force
 from ddr.solvers._nonlinear import Iteration
 from ddr.spaces._field import Field
+from ddr.spaces._values._picture import panels
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -87,6 +88,20 @@ class Magnetostatics:
         if key is not None and key not in linkages:
             raise unknown("coil", key, map(str, linkages))
         return self._linkages[0][1] if key is None else linkages[key]
+
+    def plot(self, **options: Any) -> Any:
+        """Draw B as field lines, and H.
+
+        Parameters
+        ----------
+        **options
+            Those of `Field.plot`, such as `slice`, `cmap` and `edges`. `streamlines` is for B.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return panels({"$B$": self.flux_density, "$H$": self.magnetic_field}, options, lines="$B$")
 
     def __repr__(self) -> str:
         cells, steps = self.potential.mesh.num_cells, f", iterations={len(self.history)}" * bool(self.history)

@@ -200,3 +200,14 @@ def test_bad_options_leave_no_figure(options, message):
     with pytest.raises(ValueError, match=message):
         field_on(ddr.mesh.box(1, 2), (1, -1), 0, "Hcurl").plot(**options)
     assert not pyplot.get_fignums()
+
+
+def test_electromagnetic_results_draw_their_fields():
+    X, force = ddr.DDR(ddr.mesh.box(2, 2), 1), lambda p: (-p[1], p[0])
+    _, wave = next(ddr.schemes.maxwell(X, force, time_step=1, end_time=1))
+    for result, options, titles in (
+        (ddr.schemes.magnetostatics(X, 1), {"streamlines": 0.2}, ["$B$", "$H$"]),
+        (wave, {}, ["$E$", "$B$"]),
+        (ddr.schemes.quad_rot(X, force), {"streamlines": False}, ["$u$", "rot $u$", "$p$"]),
+    ):
+        assert [ax.get_title() for ax in result.plot(**options).axes if ax.get_title()] == titles

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from ddr.schemes._steps import Steps
 from ddr.spaces import Field, Space
 from ddr.spaces._complex import Complex
 from ddr.spaces._data import Data, on_cells
+from ddr.spaces._values._picture import panels
 
 _GAMMA = 1 - 0.5**0.5  # the share of a step in each stage of the L-stable method of order 2
 
@@ -55,6 +57,20 @@ class Wave:
         """H = B/μ."""
         nu, B = self._reluctivity, self.flux_density
         return nu @ B if nu.shape else nu * B
+
+    def plot(self, **options: Any) -> Any:
+        """Draw E and B.
+
+        Parameters
+        ----------
+        **options
+            Those of `Field.plot`, such as `slice`, `cmap` and `edges`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return panels({"$E$": self.electric_field, "$B$": self.flux_density}, options)
 
     def __repr__(self) -> str:
         cells = self.electric_field.mesh.num_cells
