@@ -32,6 +32,14 @@ def extra(module: str) -> Any:
         raise ValueError(f"this needs the extra 'mpi' (on Debian: make mpi), but: {error}") from None
 
 
+def _all_come(comm: Any, seconds: float) -> bool:
+    """A barrier that gives up."""
+    everyone, deadline = comm.Ibarrier(), time.monotonic() + seconds
+    while not (together := everyone.Test()) and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return together
+
+
 class _Watchful(Ranks):
     """Ranks that fail rather than wait for a process that has ended, which no hook for exceptions sees.
 
@@ -44,6 +52,7 @@ class _Watchful(Ranks):
         self._previous, self._present = (self.rank - 1) % self.size, True
         self._calls, self._its_calls = np.zeros(1, np.int64), np.zeros(1, np.int64)
         self._farewell = comm.Irecv(self._its_calls, self._previous, _FAREWELL)
+        self._departure = comm.Dup()
         atexit.register(self._leave)
         MPI.COMM_SELF.Set_attr(MPI.Comm.Create_keyval(delete_fn=self._leave), None)  # a call of MPI.Finalize deletes it
 
@@ -54,6 +63,8 @@ class _Watchful(Ranks):
             if self._farewell:
                 self._farewell.Cancel()
                 self._farewell.Wait()
+            # Open MPI 4's launcher may hang if it has to kill a process that is already in MPI_Finalize.
+            _all_come(self._departure, 3 * _GRACE)
 
     def _enter(self, together: bool) -> None:
         self._calls += 1
@@ -90,9 +101,7 @@ def stop(report: Callable[[], None], status: int) -> None:
     """Report a failure once, from the lowest process that has one. Return if all have failed; otherwise end the job."""
     comm = _failures()
     notices = [comm.isend(None, rank) for rank in range(comm.rank + 1, comm.size)]
-    everyone, deadline = comm.Ibarrier(), time.monotonic() + _GRACE
-    while not (together := everyone.Test()) and time.monotonic() < deadline:
-        time.sleep(0.01)
+    together = _all_come(comm, _GRACE)
     if comm.rank == 0 or not (together or comm.iprobe()):
         report()
         sys.stderr.flush()
