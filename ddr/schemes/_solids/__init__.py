@@ -1,1 +1,1 @@
-"""Plates."""
+"""Elastic solids and plates."""

@@ -147,6 +147,7 @@ def test_corners_that_may_stand_for_a_curve_are_kept_with_a_warning(mesh, messag
         ({"columns": [(0, 0), (np.nan, 0), (1, 1)]}, "columns.*not finite"),
         ({"columns": [(0.2, 0.2), (0.2, 0.2)]}, r"two columns stand at \(0.2, 0.2\)"),
         ({"columns": (0.5, 0.5)}, "columns must be a list of points"),
+        ({"columns": {"top": (0.5, 0.5)}, "supports": "clamped", "deflection": {"top": 1}}, "rename the column"),
         ({"columns": [(0, 0.3)], "supports": "clamped"}, "stands on a supported edge"),
         ({"columns": [(0.05 * i, 0.1) for i in range(1, 9)], "supports": "clamped"}, "too few unknowns"),
         ({"curved": "rim"}, "curved must be True, False or names.*unknown boundary"),

@@ -30,14 +30,15 @@ import numpy as np
 from ddr._support.arrays import Array
 from ddr._support.errors import coordinates
 from ddr.mesh import Mesh
+from ddr.polynomials._quadrature import simplex_rule
 from ddr.schemes._solids._plates._outline import chains, outline
 from ddr.spaces._data import Pieces
 
 
 def gauss(count: int) -> tuple[Array, Array]:
     """Nodes and weights on (0, 1)."""
-    nodes, weights = np.polynomial.legendre.leggauss(count)
-    return (nodes + 1) / 2, weights / 2
+    points, weights = simplex_rule(1, 2 * count - 1)
+    return points[1], weights
 
 
 class Curves:

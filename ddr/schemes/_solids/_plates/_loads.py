@@ -95,6 +95,8 @@ def _settlements(supports: Supports, deflection: Data) -> tuple[Array, Data]:
     if isinstance(deflection, Mapping):
         for i, name in enumerate(names):
             if name in deflection:
+                if name in supports.mesh.boundaries:
+                    raise ValueError(f"deflection on {name!r} may mean the column or the boundary: rename the column")
                 found[i] = values(deflection[name], f"deflection on {name!r}", places[i : i + 1])[0]
         return found, {key: data for key, data in deflection.items() if key not in names}
     if deflection is None or not names:
