@@ -12,6 +12,7 @@ import numpy as np
 from ddr._support.arrays import Array
 from ddr._support.errors import SolverError
 from ddr._support.progress import log
+from ddr._support.threads import serial_blas
 from ddr.mesh._whole import Whole, same_cells
 from ddr.schemes._conditions import check_complex, check_one_process
 from ddr.schemes._magnetics.maxwell._medium import Medium
@@ -200,21 +201,22 @@ def maxwell(
         with closing(System(X, medium, walls, steps.length * (_GAMMA if damped else 0.5), solver)) as system:
             wave, ringing = None, _Ringing(E, system.M @ E)
             for time in steps:
-                try:
-                    E, B, residual = advance(system, E, B, time)
-                except SolverError as error:
-                    raise SolverError(f"in the step to t = {time:.6g}, {error}", wave) from None
-                displacement = system.M @ E
-                if not damped:
-                    ringing.watch(time, E, displacement)
-                wave = Wave(
-                    electric_field=V.field(E),
-                    flux_density=W.field(B),
-                    energy=float(E @ displacement + B @ (system.N @ B)) / 2,
-                    charge=-(system.G.T @ displacement),
-                    residual=residual,
-                    _reluctivity=medium.reluctivity,
-                )
+                with serial_blas():
+                    try:
+                        E, B, residual = advance(system, E, B, time)
+                    except SolverError as error:
+                        raise SolverError(f"in the step to t = {time:.6g}, {error}", wave) from None
+                    displacement = system.M @ E
+                    if not damped:
+                        ringing.watch(time, E, displacement)
+                    wave = Wave(
+                        electric_field=V.field(E),
+                        flux_density=W.field(B),
+                        energy=float(E @ displacement + B @ (system.N @ B)) / 2,
+                        charge=-(system.G.T @ displacement),
+                        residual=residual,
+                        _reluctivity=medium.reluctivity,
+                    )
                 log.info("t = %.6g: energy %.6g, residual %.1e", time, wave.energy, residual)
                 yield time, wave
 
