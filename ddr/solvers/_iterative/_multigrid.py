@@ -86,7 +86,8 @@ def multigrid(
     numbering, coarse = Numbering(sharing), Numbering(part.sharing(l))
     added = sharing.owned * np.where(active, shift, stiffest)
     local = local + sparse.diags_array(added) if added.any() else local
-    matrix = numbering.form(local)
+    local = numbering.own_rows(local)  # each copy goes before the next is made
+    matrix = numbering.matrix(local, numbering)
     del local
 
     options = hypre(l, mesh.dim)

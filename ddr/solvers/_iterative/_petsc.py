@@ -38,7 +38,10 @@ class Numbering:
             (local.data, columns.numbers[local.indices], local.indptr), (local.shape[0], columns.total)
         )
 
-    def _matrix(self, rows: Sparse, columns: "Numbering") -> Any:
+    @stage("assembly")
+    def matrix(self, rows: Sparse, columns: "Numbering") -> Any:
+        """From each process's own rows."""
+        release_heap()
         PETSc = library()
         rows.sum_duplicates()
         arrays = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType, copy=False), rows.data
@@ -48,8 +51,8 @@ class Numbering:
         return PETSc.Mat().createAIJ(sizes, csr=arrays, comm=self.comm)
 
     @stage("assembly")
-    def form(self, local: Sparse) -> Any:
-        """The sum of the processes' matrices. Each sends the rows that it does not own to their owner."""
+    def own_rows(self, local: Sparse) -> Sparse:
+        """Ours of the sum of the processes' matrices. Each sends the rows that it does not own to their owner."""
         release_heap()  # the temporaries of assembly would otherwise stay under the copies made here
         sharing, rows = self.sharing, self._rows(local, self)
         if sharing.ranks.size > 1:
@@ -60,12 +63,17 @@ class Numbering:
                 (extra_rows.data, (targets[extra_rows.row], extra_rows.col)), (self.count, self.total)
             )
             rows = rows[sharing.owned]
+            release_heap()
             rows += added
-        return self._matrix(rows, self)
+        return rows
+
+    def form(self, local: Sparse) -> Any:
+        """The sum of the processes' matrices."""
+        return self.matrix(self.own_rows(local), self)
 
     def operator(self, local: Sparse, source: "Numbering") -> Any:
         """A map from unknowns to unknowns, whose rows are the same on all the processes that hold them."""
-        return self._matrix(self._rows(local, source)[self.sharing.owned], source)
+        return self.matrix(self._rows(local, source)[self.sharing.owned], source)
 
 
 class Krylov:
